@@ -83,7 +83,9 @@ def table(
     axes = [np.asarray(axis) for axis in listed("radii", radii)]
     if not axes or any(axis.ndim != 1 for axis in axes):
         raise ValueError("radii must hold one 1-D array for each Bessel function")
-    problem = checked(ells, np.meshgrid(*axes, indexing="ij", sparse=True), p, damping, n, rtol, atol)
+    problem = checked(
+        ells, np.meshgrid(*axes, indexing="ij", sparse=True), p, damping, n, rtol, atol
+    )
     values, errors = _solve(problem, method, return_error, dps)
     return (values, errors) if return_error else values
 

@@ -60,7 +60,10 @@ def scale(problem: Problem) -> Array:
     size = max(1, shape[axis] * 2**22 // (len(k) * max(radius.size for radius in radii)))
     parts = [
         contract(
-            [1 / np.maximum(1, part_of(r, axis, slice(at, at + size))[..., None] * k) for r in radii],
+            [
+                1 / np.maximum(1, part_of(r, axis, slice(at, at + size))[..., None] * k)
+                for r in radii
+            ],
             weights,
         )
         for at in range(0, shape[axis], size)

@@ -96,7 +96,9 @@ def evaluate(problem: Problem, chosen: Plan) -> tuple[Array, Array]:
         thread_map(over_points, slices(shape[axis], -(-shape[axis] // point_parts)))
     else:
         shares = slices(len(node_parts), -(-len(node_parts) // thread_count()))
-        for partial_values, partial_sizes in thread_map(over_nodes, [node_parts[s] for s in shares]):
+        for partial_values, partial_sizes in thread_map(
+            over_nodes, [node_parts[s] for s in shares]
+        ):
             values += partial_values
             sizes += partial_sizes
     errors = ROUNDING * sizes.ravel()

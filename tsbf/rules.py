@@ -45,7 +45,9 @@ class Rule:
         k = start + offset
         return Nodes(
             np.concatenate([self.first.k[part], k]),
-            np.concatenate([self.first.k_low[part], offset - (k - start) + self.panel.k_low[index]]),
+            np.concatenate(
+                [self.first.k_low[part], offset - (k - start) + self.panel.k_low[index]]
+            ),
             np.concatenate([self.first.weights[part], self.panel.weights[index]]),
         )
 

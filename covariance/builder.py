@@ -1,0 +1,118 @@
+"""From a config to a `Covariance`."""
+
+import logging
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covariance import __version__, resources, scheduling
+from covariance.config_files import ConfigSource, load_config
+from covariance.convergence import converge
+from covariance.errors import InputError
+from covariance.model import Model
+from covariance.output import PathLike, check_writable
+from covariance.progress import track
+from covariance.radial import method_of
+from covariance.result import Covariance, load
+from covariance.rows import Array, Block
+
+
+def build(
+    config: ConfigSource = None,
+    *,
+    store: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **settings: Any,
+) -> Covariance:
+    """The fully coupled Gaussian covariance (arXiv:2108.01714) that a config describes.
+
+    Parameters
+    ----------
+    config
+        A YAML file or a mapping. It may be left out if `settings` say everything.
+    store
+        An HDF5 file to stream the blocks to. An interrupted build of it resumes.
+    workers, scheduler
+        Use Dask: so many local workers, or the cluster whose scheduler has this address.
+    progress
+        Show a progress bar if the build is long.
+    settings
+        Config keys, which replace those of `config`.
+    """
+    if workers is not None and (scheduler or workers < 1):
+        raise InputError("give either a number of workers, at least 1, or a scheduler")
+    model = Model.of(load_config(config, settings))
+    rows, path = model.rows, None if store is None else Path(store)
+    resources.check_memory(model, is_streamed=path is not None)
+    if path:
+        from covariance import store as stores
+
+        check_writable(path.parent, path.name)
+        stores.check_resumable(path, model.fingerprint())
+        if not stores.partial_path(path).exists():
+            resources.check_disk(path.parent, 8.0 * rows.size**2)
+
+    with (
+        scheduling.cluster(workers, scheduler) if workers or scheduler else nullcontext() as client
+    ):
+        grid, assembler = converge(model)
+        labelled = _labelled(model, grid.error)
+        blocks = rows.blocks()
+        if path:
+            total = len(blocks)
+            blocks = stores.create_or_resume(path, model.fingerprint(), rows, labelled._labels())
+            if len(blocks) < total:
+                logging.getLogger("covariance").info(
+                    "Resuming: %d of %d blocks are done.", total - len(blocks), total
+                )
+        if client:
+            computed = scheduling.on_cluster(client, model, grid, blocks)
+        else:
+            computed = scheduling.on_threads(assembler, blocks)
+        with closing(computed), closing(_checked(computed, blocks, progress)) as results:
+            if path:
+                stores.fill(path, rows, results)
+                return load(path)
+            matrix = np.zeros((rows.size, rows.size))
+            for (i, j), values in results:
+                matrix[rows.span(i), rows.span(j)] = values
+                matrix[rows.span(j), rows.span(i)] = values.T
+    return replace(labelled, _values=matrix, _variances=np.diagonal(matrix))
+
+
+def _checked(
+    computed: Iterator[tuple[Block, Array]], blocks: Sequence[Block], progress: bool
+) -> Generator[tuple[Block, Array], None, None]:
+    for (i, j), values in track(computed, len(blocks), "Building", progress):
+        if not np.isfinite(values).all() or (i == j and values.diagonal().min() < 1e-290):
+            raise InputError(
+                "the variances leave the range of doubles. Check the units of the volume, the "
+                "bins, p and the amplitudes"
+            )
+        yield (i, j), values
+
+
+def _labelled(model: Model, error: float) -> Covariance:
+    """The result, but for its matrix."""
+    rows = model.rows
+    methods = list(dict.fromkeys(method_of(model, spectrum) for spectrum in model.spectra))
+    methods += ["exact shot noise"] if model.config.number_density else []
+    return Covariance(
+        None,
+        np.empty(0),
+        rows.ells,
+        rows.bins,
+        rows.edges,
+        rows.radii,
+        model.resolved_config(),
+        error,
+        " + ".join(methods),
+        model.table_hashes(),
+        __version__,
+    )

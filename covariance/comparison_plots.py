@@ -1,0 +1,61 @@
+"""Pictures of a model against mocks."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from scipy import stats
+
+from covariance import figures
+from covariance.result import Array, Covariance
+
+
+def plot_comparison(
+    model: Covariance, residuals: Array, chi2: Array, folder: Path, format: str, name: str | None
+) -> list[Path]:
+    mocks, size = residuals.shape
+    dof = mocks - 1
+    variance_ratios = residuals.var(axis=0, ddof=1) / model.std**2
+    rows = figures.shown_rows(model)
+
+    def triangles(axes: Axes) -> None:
+        sample = np.atleast_2d(np.corrcoef(residuals[:, rows].T))
+        both = np.triu(model._correlation(rows)) + np.tril(sample, -1)
+        label = "correlation: model above the diagonal, mocks below"
+        figures.draw_matrix(axes, model, both, Normalize(-1, 1), label)
+
+    def ratios(axes: Axes) -> None:
+        for share, opacity in ((0.95, 0.15), (0.68, 0.3)):
+            low, high = stats.chi2.interval(share, dof, scale=1 / dof)
+            axes.axhspan(low, high, color="C1", alpha=opacity, lw=0, label=f"expected, {share:.0%}")
+        axes.axhline(1, color="C1")
+        dot = float(np.clip(60 / np.sqrt(size), 1, 8))
+        axes.plot(np.arange(size) + 0.5, variance_ratios, ".", ms=dot, color="C0")
+        if np.ptp(np.log10([1, *variance_ratios])) > 1.5:
+            axes.set_yscale("log")
+        axes.set_ylabel("variance: mocks / model")
+        axes.legend(loc="upper right", ncols=2)
+        figures.label_rows(axes, model)
+
+    def whitened(axes: Axes) -> None:
+        vectors = model._whiten(residuals, is_trial=True)[:, rows]
+        excess = vectors.T @ vectors / dof - np.eye(len(rows))
+        label = f"whitened sample covariance − 1; noise is {dof**-0.5:.2f}"
+        figures.draw_matrix(axes, model, excess, Normalize(-5 * dof**-0.5, 5 * dof**-0.5), label)
+
+    def histogram(axes: Axes) -> None:
+        bars = int(np.clip(np.sqrt(mocks) * 1.5, 5, 50))
+        axes.hist(chi2, bars, density=True, alpha=0.7, label=f"{mocks} mocks")
+        x = np.linspace(*stats.chi2.interval(0.9999, size), 300)
+        axes.plot(x, stats.chi2.pdf(x, size), label=rf"$\chi^2$ law, {size:,} degrees of freedom")
+        axes.set(xlabel=r"$\chi^2$ of a mock", ylabel="probability density")
+        axes.legend()
+
+    drawings = {
+        "correlation_vs_mocks": triangles,
+        "variance_ratios": ratios,
+        "whitened": whitened,
+        "chi2": histogram,
+    }
+    return figures.save_all(drawings, folder, format, figures.title_of(model, name))

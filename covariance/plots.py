@@ -1,0 +1,74 @@
+"""Pictures of a covariance."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, SymLogNorm
+
+from covariance import figures
+from covariance.output import PathLike
+from covariance.result import QUICK_EIGENVALUES, Array, Covariance
+
+_MOST_BLOCK_ROWS = 20_000
+
+
+def plot(
+    covariance: Covariance, output: PathLike, *, format: str = "png", name: str | None = None
+) -> list[Path]:
+    """Draw the correlation matrix, the covariance, the standard deviations and the eigenvalues.
+
+    They go into the folder `output`, as PNG or PDF, with `name` in their titles.
+    """
+    rows = figures.shown_rows(covariance)
+    values, std = covariance._take(rows, rows), covariance.std[rows]
+
+    def correlation(axes: Axes) -> None:
+        label = r"$C_{ij}\,/\sqrt{C_{ii}C_{jj}}$"
+        figures.draw_matrix(axes, covariance, values / std / std[:, None], Normalize(-1, 1), label)
+
+    def matrix(axes: Axes) -> None:
+        top = values.max()
+        linear = 10 ** np.floor(np.log10(max(0.1 * std.min() ** 2, 1e-7 * top)))
+        norm = SymLogNorm(linear, vmin=-top, vmax=top)
+        figures.draw_matrix(axes, covariance, values, norm, r"$C_{ij}$")
+
+    def deviations(axes: Axes) -> None:
+        size = float(np.clip(60 / np.sqrt(len(covariance)), 1, 8))
+        axes.semilogy(
+            np.arange(len(covariance)) + 0.5, covariance.std, ".", ms=size, rasterized=size < 2
+        )
+        axes.set_ylabel(r"standard deviation $\sqrt{C_{ii}}$")
+        figures.label_rows(axes, covariance)
+
+    def eigenvalues(axes: Axes) -> None:
+        spectrum, label = _spectrum(covariance)
+        ranks, falling = np.arange(1, len(spectrum) + 1), spectrum[::-1]
+        axes.semilogy(ranks[falling > 0], falling[falling > 0], ".-", ms=4 * (len(ranks) < 300))
+        if (falling <= 0).any():
+            axes.semilogy(
+                ranks[falling <= 0], -falling[falling <= 0], "x", label="negative, by size"
+            )
+            axes.legend()
+        axes.set(xlabel="rank", ylabel=label)
+        axes.grid(alpha=0.3)
+
+    drawings = {
+        "correlation": correlation,
+        "covariance": matrix,
+        "std": deviations,
+        "eigenvalues": eigenvalues,
+    }
+    return figures.save_all(drawings, Path(output), format, figures.title_of(covariance, name))
+
+
+def _spectrum(covariance: Covariance) -> tuple[Array, str]:
+    """All eigenvalues if that is quick and reads no whole store; else those of diagonal blocks."""
+    is_small = max(map(len, covariance._sectors)) <= QUICK_EIGENVALUES
+    if is_small and isinstance(covariance._values, np.ndarray):
+        return covariance.eigenvalues, "eigenvalue of the correlation matrix"
+    every = -(-len(covariance) // _MOST_BLOCK_ROWS)
+    blocks = [covariance._rows_of(m)[:QUICK_EIGENVALUES] for m in covariance.multiplets[::every]]
+    parts = [np.linalg.eigvalsh(covariance._correlation(rows)) for rows in blocks]
+    which = f"{len(blocks)} diagonal blocks"
+    return np.sort(np.concatenate(parts)), f"eigenvalue of {which}\nof the correlation matrix"

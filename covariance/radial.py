@@ -1,0 +1,132 @@
+"""F(l b, l' b', L; s) = ∫ k² dk/(2π²) P(k) J_l^b(k) J_l'^b'(k) j_L(k s), from `tsbf`.
+
+The last bin is the primary galaxy, a shell of radius 0. Each step of `level` makes every
+approximation here much finer, so that two levels give an error estimate.
+"""
+
+import math
+
+import numpy as np
+
+import tsbf
+from covariance.errors import InputError
+from covariance.model import Model
+from covariance.rows import Array
+from covariance.spectra import Spectrum, Tabulated, Toy
+from tsbf.runtime import slices
+from tsbf.shells import Weight, shell_table
+
+Triple = tuple[int, int, int]
+
+MAX_RADII = 1500
+_VALUES_AT_ONCE = 2**22
+# A measured spectrum has structure in ξ out to the acoustic scale, in Mpc/h.
+_TABLE_REACH = 150.0
+
+
+def method_of(model: Model, spectrum: Spectrum) -> str:
+    """Over bins of finite width, quadrature is the cheapest: it needs no nodes in r."""
+    is_binned = len(model.rows.edges) > 0
+    if isinstance(spectrum, Tabulated) or (is_binned and model.config.method == "auto"):
+        return "quadrature"
+    return model.config.method
+
+
+def radial_integrals(model: Model, triples: list[Triple], s: Array, level: int) -> Array:
+    """F as [triple, b, b', s], summed over the terms of the spectrum."""
+    inner, outer = np.append(model.rows.inner, 0), np.append(model.rows.outer, 0)
+    total = np.zeros((len(triples), len(inner), len(inner), len(s)))
+    for place, spectrum in enumerate(model.spectra):
+        try:
+            if isinstance(spectrum, Toy) and method_of(model, spectrum) != "quadrature":
+                _add_bin_averages(total, model, spectrum, triples, s, level)
+            else:
+                total += shell_table(triples, inner, outer, s, _weight(model, spectrum, level))
+        except ValueError as error:
+            raise InputError(f"power.{place}: {error}") from None
+    return total
+
+
+def _weight(model: Model, spectrum: Spectrum, level: int) -> Weight:
+    if isinstance(spectrum, Toy):
+        return Weight(
+            lambda k: k**2 * spectrum(k) / (2 * math.pi**2),
+            k_max=spectrum.k_max(model.config.accuracy * 1e-6 * 1e-4**level),
+            k_min=math.inf,
+            power=spectrum.low_slope + 2,
+            bandwidth=(13 + abs(spectrum.term.n) if spectrum.is_gaussian else 2) * spectrum.length,
+        )
+    from scipy.special import erfc
+
+    k_cut, p = model.ranges[spectrum].k_cut, spectrum.term.p
+    return Weight(
+        lambda k: k**2 * spectrum(k) * erfc(8 * k / k_cut - 12) / (4 * math.pi**2),
+        k_max=min(2.1 * k_cut, math.sqrt(k_cut**2 + 20 / p**2) if p else math.inf),
+        k_min=max(spectrum.points.k[0], 1e-4 / model.rows.outer[-1]),
+        power=spectrum.low_slope + 2,
+        bandwidth=(_TABLE_REACH + 13 * p) * 3**level,
+    )
+
+
+def _add_bin_averages(
+    total: Array, model: Model, toy: Toy, triples: list[Triple], s: Array, level: int
+) -> None:
+    """Average amplitude f(n + 2)/(2π²) over Gauss nodes in both bins. Only b' ≤ b is evaluated."""
+    rules = [*radial_rules(model, toy, level), (np.zeros(1), np.ones(1))]
+    both_ways = sorted({*triples, *((l2, l1, L) for l1, l2, L in triples)})
+    straight = [both_ways.index(triple) for triple in triples]
+    swapped = [both_ways.index((l2, l1, L)) for l1, l2, L in triples]
+    tolerance = model.config.accuracy * 1e-3 * 1e-2**level
+    for b, (radii, shares) in enumerate(rules):
+        others = np.concatenate([nodes for nodes, _ in rules[: b + 1]])
+        averaging, start = np.zeros((b + 1, len(others))), 0
+        for row, (_, other_shares) in enumerate(rules[: b + 1]):
+            averaging[row, start : (start := start + len(other_shares))] = other_shares
+        averaging *= toy.term.amplitude / (2 * math.pi**2)
+        size = max(1, _VALUES_AT_ONCE // (len(both_ways) * len(radii) * len(others)))
+        for part in slices(len(s), size):
+            f = tsbf.table(
+                [(L, l1, l2) for l1, l2, L in both_ways],
+                (s[part], radii, others),
+                toy.term.p,
+                damping=toy.term.model,
+                n=toy.term.n + 2,
+                method=model.config.method,
+                rtol=max(tolerance, 1e-14),
+                atol=tolerance / 10,
+            )
+            averaged = (shares @ f @ averaging.T).transpose(0, 2, 1)
+            total[:, b, : b + 1, part] += averaged[straight]
+            total[:, :b, b, part] += averaged[swapped, :b]
+
+
+def radial_rules(model: Model, toy: Toy, level: int) -> list[tuple[Array, Array]]:
+    """Nodes in each bin, and weights that average over its volume.
+
+    Gauss-Legendre with q nodes errs on exp(ikr) by about (e k h/4q)^(2q), for a half width h. The
+    order is the lowest for which that is small when averaged over the spectrum.
+    """
+    k = np.linspace(0, toy.k_max(1e-16), 400)[1:]
+    power = toy(k) * k ** max(-toy.term.n, 0)
+    allowed = model.config.accuracy * 0.1 * 0.03**level
+    orders = np.arange(1, MAX_RADII + 1)[:, None]
+    rules = []
+    for low, high in zip(model.rows.inner, model.rows.outer, strict=True):
+        if low == high:
+            rules.append((np.array([low]), np.ones(1)))
+            continue
+        phase = k * (high - low) / 2
+        misfit = np.minimum(1, math.e * phase / (4 * orders)) ** (2 * orders) @ power
+        needed = 1 + np.count_nonzero(misfit > allowed * (power @ np.minimum(1, phase**-2)))
+        # Near r = 0 the volume element and r^l are what must be resolved.
+        is_central = 2 * low < high
+        count = max(int(needed) + is_central, 2 + level + is_central * model.rows.orders[-1] // 2)
+        if sum(len(nodes) for nodes, _ in rules) + count > MAX_RADII:
+            raise InputError(
+                f"with p = {toy.term.p:g}, method {model.config.method} would need over "
+                f"{MAX_RADII} radii to average over these bins. Use method auto"
+            )
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        radii = low + (high - low) * (nodes + 1) / 2
+        rules.append((radii, weights * radii**2 / (weights @ radii**2)))
+    return rules

@@ -1,0 +1,96 @@
+"""Computes blocks on this machine's threads or on a Dask cluster, a few at a time."""
+
+import logging
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from covariance.assembly import Assembler
+from covariance.convergence import Grid, assembler_on
+from covariance.errors import InputError
+from covariance.model import Model
+from covariance.rows import Array, Block
+from tsbf.runtime import thread_count, threads
+
+Blocks = Generator[tuple[Block, Array], None, None]
+
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 600
+
+
+def on_threads(assembler: Assembler, blocks: Sequence[Block]) -> Blocks:
+    with threads() as pool:
+        submitted = ((block, pool.submit(assembler.block, block)) for block in blocks)
+        running = deque(islice(submitted, 3 * thread_count()))
+        while running:
+            block, future = running.popleft()
+            running.extend(islice(submitted, 1))
+            yield block, future.result()
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    """A Dask client: of a new cluster on loopback, or of the scheduler at an address."""
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError(
+            "--workers and --scheduler need Dask distributed: pip install distributed"
+        ) from None
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        try:
+            client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS))
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler}. Check the address, and that it runs"
+            ) from None
+        yield client
+
+
+def on_cluster(client: Any, model: Model, grid: Grid, blocks: Sequence[Block]) -> Blocks:
+    """The propagators are a task too, so Dask can make them again if their workers die."""
+    from distributed import as_completed
+
+    try:
+        client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_SECONDS)
+        assembler = client.submit(partial(_assembler, model, grid, model.fingerprint()), pure=False)
+        submitted = (client.submit(_block, assembler, *block, pure=False) for block in blocks)
+        running = as_completed()
+        while True:
+            capacity = 3 * max(sum(client.nthreads().values()), 1)
+            running.update(list(islice(submitted, max(capacity - running.count(), 0))))
+            if running.is_empty():
+                return
+            for future in running.next_batch():
+                yield future.result()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"the cluster failed ({type(error).__name__}: {error}). Check that it has workers with "
+            "npcf-cov installed; a build with --store resumes when run again"
+        ) from error
+
+
+def _assembler(model: Model, grid: Grid, fingerprint: str) -> Assembler:
+    if model.fingerprint() != fingerprint:
+        raise InputError("a worker has another version of npcf-cov. Install the same one on all")
+    return assembler_on(model, grid)
+
+
+def _block(assembler: Assembler, i: int, j: int) -> tuple[Block, Array]:
+    return (i, j), assembler.block((i, j))
