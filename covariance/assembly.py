@@ -7,7 +7,7 @@ import numpy as np
 from covariance.pairings import Pairing, Pairings, Side
 from covariance.propagators import CHUNK
 from covariance.rows import Array, Block, Indices
-from tsbf.runtime import kernel
+from tsbf.jit import kernel
 
 _HEADS_AT_ONCE = 24
 

@@ -1,6 +1,8 @@
 """The command line: its arguments, and how it fails. It imports nothing heavy."""
 
 import argparse
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -23,6 +25,9 @@ _EXAMPLES = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    # Imports make many objects and no garbage; collecting them costs a tenth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="%(message)s")
     for package in ("tsbf", "covariance"):
         logging.getLogger(package).setLevel(logging.WARNING if options.quiet else logging.INFO)

@@ -4,6 +4,7 @@ import json
 import logging
 import warnings
 from argparse import Namespace
+from collections.abc import Callable
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ from covariance.config import Config
 from covariance.config_files import config_text, load_config, parse_settings
 from covariance.errors import InputError
 from covariance.output import check_writable, write_text
+from covariance.plot_process import plotter
 from covariance.result import FORMAT_VERSION, result_file
 from covariance.rows import Rows
 
 _ANNOUNCED_SECONDS = 20
+_ROWS_WORTH_SENDING = 2000
 
 
 def run_init(options: Namespace) -> str:
@@ -43,10 +46,17 @@ def run_init(options: Namespace) -> str:
 
 
 def run_build(options: Namespace) -> str:
+    config = _config(options, options.config)
+    is_plain = not (options.no_plots or options.dry_run or options.store)
+    with plotter(is_plain and Rows(config).size <= _ROWS_WORTH_SENDING) as plot:
+        return _build(options, config, plot)
+
+
+def _build(options: Namespace, config: Config, plot: Callable[..., list[Path]]) -> str:
     from covariance import resources
     from covariance.model import Model
 
-    config, folder = _config(options, options.config), _folder(options)
+    folder = _folder(options)
     model = Model.of(config)
     needs = resources.estimate(model, options.store)
     if options.dry_run:
@@ -78,7 +88,7 @@ def run_build(options: Namespace) -> str:
             warnings.warn(advice, stacklevel=1)
     written = [path]
     if not options.no_plots:
-        written += covariance.plot(result, folder, format=options.format, name=options.config.stem)
+        written += plot(result, folder, format=options.format, name=options.config.stem)
     rows = model.rows
     return (
         f"size:       {rows.size:,} x {rows.size:,} ({rows.statistic.name}, "

@@ -48,8 +48,8 @@ def plot_comparison(
         bars = int(np.clip(np.sqrt(mocks) * 1.5, 5, 50))
         axes.hist(chi2, bars, density=True, alpha=0.7, label=f"{mocks} mocks")
         x = np.linspace(*stats.chi2.interval(0.9999, size), 300)
-        axes.plot(x, stats.chi2.pdf(x, size), label=rf"$\chi^2$ law, {size:,} degrees of freedom")
-        axes.set(xlabel=r"$\chi^2$ of a mock", ylabel="probability density")
+        axes.plot(x, stats.chi2.pdf(x, size), label=f"χ² law, {size:,} degrees of freedom")
+        axes.set(xlabel="χ² of a mock", ylabel="probability density")
         axes.legend()
 
     drawings = {

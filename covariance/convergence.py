@@ -11,10 +11,11 @@ from covariance.assembly import Assembler
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.pairings import Pairings
-from covariance.panels import Panel, first_panels
+from covariance.panels import Rule, first_rules
 from covariance.probes import Probes
 from covariance.propagators import Slots, bank, propagators
 from covariance.rows import Array
+from tsbf.parallel import serial_blas
 
 _LEVELS = 5
 _PASSES = 30
@@ -43,11 +44,12 @@ class _Piece:
     integrand: Array
 
 
+@serial_blas
 def converge(model: Model) -> tuple[Grid, Assembler]:
     """A grid whose estimated error is within the config's accuracy, and its assembler."""
     sampler, accuracy = _Sampler(model), model.config.accuracy
     range_error = sum(needed.error for needed in model.ranges.values())
-    panels = first_panels(model)
+    panels = first_rules(model)
     for level in range(_LEVELS):
         panels, pieces, scales, panel_error = _refine(sampler, panels, level)
         level_error = _level_error(sampler, pieces, scales, level)
@@ -68,6 +70,7 @@ def converge(model: Model) -> tuple[Grid, Assembler]:
     )
 
 
+@serial_blas
 def assembler_on(model: Model, grid: Grid) -> Assembler:
     """The assembler that `converge` gave with this grid, made again."""
     slots = Slots(model.rows)
@@ -101,8 +104,8 @@ class _Sampler:
 
 
 def _refine(
-    sampler: _Sampler, panels: list[Panel], level: int
-) -> tuple[list[Panel], list[_Piece], Array, float]:
+    sampler: _Sampler, panels: list[Rule], level: int
+) -> tuple[list[Rule], list[_Piece], Array, float]:
     """Refine the worst panels until the differences from their coarser rules add up to little.
 
     The finer rules are the ones used, so the sum overstates the error by a wide margin. That
@@ -111,15 +114,14 @@ def _refine(
     config = sampler.model.config
     contact = [(np.zeros(1), np.ones(1))] if config.number_density else []
     fixed = list(sampler.pieces(contact, level))
-    sums: dict[Panel, Array] = {}
-    kept: dict[Panel, _Piece] = {}
+    sums: dict[Rule, Array] = {}
+    kept: dict[Rule, _Piece] = {}
     for passes_left in reversed(range(_PASSES)):
         new = [rule for panel in panels for rule in (panel.coarser(), panel) if rule not in sums]
-        kept = {panel: kept.get(panel) for panel in panels}  # type: ignore[misc]
         for rule, piece in zip(new, sampler.pieces([r.nodes() for r in new], level), strict=True):
             sums[rule] = piece.integrand.sum(axis=1)
-            if rule in kept:
-                kept[rule] = piece
+            kept[rule] = piece
+        kept = {panel: kept[panel] for panel in panels}
         pieces = [*kept.values(), *fixed]
         scales = sampler.probes.scales(sum(piece.integrand.sum(axis=1) for piece in pieces))
         if not (np.isfinite(scales).all() and scales.min() > 1e-290):

@@ -12,7 +12,7 @@ import numpy as np
 
 from covariance.mock_fields import Fields, real_basis
 from covariance.rows import Array, Rows
-from tsbf.runtime import slices
+from tsbf.parallel import slices
 
 _CELLS_AT_ONCE = 2**13
 

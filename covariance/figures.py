@@ -7,7 +7,9 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from covariance.errors import InputError
 from covariance.output import replacing
@@ -18,6 +20,7 @@ COLOURS = "RdBu_r"
 _STYLE: dict[Any, Any] = {"font.size": 10, "pdf.fonttype": 42, "text.usetex": False}
 _MOST_PIXELS = 1400
 _MOST_LABELS = 36
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def save_all(
@@ -32,12 +35,26 @@ def save_all(
             figure = Figure(figsize=(7, 4.2))
             axes = figure.add_axes((0.12, 0.18, 0.85, 0.74))
             draw(axes)
-            axes.set_title(title, parse_math=False, fontsize=11)
+            if axes.get_yscale() == "log":
+                is_short = np.ptp(np.log10(axes.get_ylim())) < 1.5
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if is_short else (1,)))
+                axes.yaxis.set_major_formatter(_scientific)
+                axes.minorticks_off()
+            axes.set_title(title, parse_math=False, fontsize=11, y=1)
             paths.append(folder / f"{name}.{format}")
-            quickly = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+            quickly = {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
             with replacing(paths[-1]) as stream:
-                figure.savefig(stream, format=format, dpi=160, **quickly)
+                figure.savefig(stream, format=format, dpi=150, **quickly)
     return paths
+
+
+def _scientific(value: float, _: object) -> str:
+    """Such as 2×10⁻⁵, in plain Unicode: matplotlib's mathtext would double the drawing time."""
+    if value == 0:
+        return "0"
+    digit, exponent = f"{abs(value):.0e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return "−" * int(value < 0) + (power if digit == "1" else f"{digit}×{power}")
 
 
 def title_of(covariance: Covariance, name: str | None) -> str:
@@ -62,7 +79,14 @@ def draw_matrix(axes: Axes, covariance: Covariance, values: Array, norm: Any, la
         values, cmap=COLOURS, norm=norm, extent=(0, size, size, 0), interpolation_stage="data"
     )
     note = f"  (1 row in {step} shown)" if step > 1 else ""
-    figure.colorbar(image, cax=figure.add_axes((0.86, 0.115, 0.025, 0.82)), label=label + note)
+    bar = figure.add_axes((0.86, 0.115, 0.025, 0.82))
+    figure.colorbar(image, cax=bar, label=label + note)
+    if isinstance(norm, SymLogNorm):
+        decades = np.arange(np.floor(np.log10(norm.vmax)), np.log10(norm.linthresh) - 0.5, -1)
+        ticks = 10 ** decades[:: 1 + len(decades) // 5]
+        bar.set_yticks([*-ticks, 0, *ticks[::-1]])
+        bar.yaxis.set_major_formatter(_scientific)
+        bar.minorticks_off()
     label_rows(axes, covariance, both=True)
 
 
@@ -77,15 +101,13 @@ def label_rows(axes: Axes, covariance: Covariance, *, both: bool = False) -> Non
         )
         names, title = (
             [f"{r:.4g}" for r in centres[covariance.bins[:, 0]]],
-            r"$r\ [h^{-1}\mathrm{Mpc}]$",
+            "r [h⁻¹ Mpc]",
         )
         most = 14
     else:
         separator = "," if np.max(multiplets) > 9 else ""
         names = [separator.join(map(str, multiplet)) for multiplet in multiplets]
-        title = (
-            r"multipole $\ell$" if len(multiplets[0]) == 1 else r"multiplet $\ell_1\ell_2\ell_3$"
-        )
+        title = "multipole ℓ" if len(multiplets[0]) == 1 else "multiplet ℓ₁ℓ₂ℓ₃"
         title, most = title + ", and within it the radial bins", _MOST_LABELS
     width, every = size / len(names), -(-len(names) // most)
     places = (np.arange(len(names)) + 0.5) * width

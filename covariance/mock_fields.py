@@ -14,7 +14,6 @@ from scipy import fft, special
 from covariance.mock_grid import Box
 from covariance.model import Model
 from covariance.rows import Array
-from tsbf.runtime import thread_count
 
 Fields = NDArray[np.float32]
 
@@ -116,7 +115,7 @@ class FieldMaker:
                 transfer[part].reshape(-1, *spectrum.shape) * spectrum
                 for transfer, spectrum in zip(self.transfers, spectra, strict=True)
             )
-            real = fft.irfftn(modes, self.box.shape, workers=thread_count(), overwrite_x=True)
+            real = fft.irfftn(modes, self.box.shape, overwrite_x=True)
             fields[part] = real.reshape(len(real), -1)
         return fields
 

@@ -11,6 +11,7 @@ from covariance.errors import InputError
 from covariance.model import Model
 from covariance.resources import available_memory, gigabytes
 from covariance.rows import Array
+from tsbf.parallel import thread_count
 
 # At most this share of a shell's variance may lie above two thirds of the Nyquist frequency.
 _UNRESOLVED = 2e-3
@@ -58,7 +59,7 @@ def choose_box(model: Model) -> Box:
     cells, free = max(math.ceil(side / spacing), 8), available_memory()
     while True:
         cells = next_fast_len(min(cells, 10**6), real=True)
-        if (needed := cells**3 * (14.0 * fields + 100)) > free:
+        if (needed := cells**3 * ((8.0 + 4 * thread_count()) * fields + 200)) > free:
             raise InputError(
                 f"resolving the spectrum and the bins takes {cells}^3 cells and {gigabytes(needed)} "
                 f"of memory, and {gigabytes(free)} is free. Lower the volume (the covariance "

@@ -16,6 +16,7 @@ from covariance.output import PathLike, check_writable, write_text
 from covariance.progress import track
 from covariance.rows import Array, Rows
 from covariance.statistics import basis_factor
+from tsbf.parallel import thread_stream
 
 MAX_MOCKS = 10**6
 
@@ -54,8 +55,11 @@ def make_mocks(
     )
     factors = [[basis_factor(model.config.basis, multiplet)] for multiplet in rows.multiplets]
     mocks, written = np.empty((count, rows.size)), set()
-    for index in track(range(count), count, "Measuring mocks", progress):
-        full, disconnected = estimator.measure(maker.draw(np.random.default_rng([seed, index])))
+    measurements = thread_stream(
+        lambda index: estimator.measure(maker.draw(np.random.default_rng([seed, index]))),
+        range(count),
+    )
+    for index, (full, disconnected) in enumerate(track(measurements, count, "Measuring", progress)):
         mocks[index] = ((full - disconnected)[np.ix_(places, columns)] * factors).ravel()
         if output is not None:
             written.add(path := Path(output) / f"mock{index + 1:04d}.zeta_{statistic}.txt")

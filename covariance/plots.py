@@ -24,21 +24,21 @@ def plot(
     values, std = covariance._take(rows, rows), covariance.std[rows]
 
     def correlation(axes: Axes) -> None:
-        label = r"$C_{ij}\,/\sqrt{C_{ii}C_{jj}}$"
+        label = "correlation coefficient"
         figures.draw_matrix(axes, covariance, values / std / std[:, None], Normalize(-1, 1), label)
 
     def matrix(axes: Axes) -> None:
         top = values.max()
         linear = 10 ** np.floor(np.log10(max(0.1 * std.min() ** 2, 1e-7 * top)))
         norm = SymLogNorm(linear, vmin=-top, vmax=top)
-        figures.draw_matrix(axes, covariance, values, norm, r"$C_{ij}$")
+        figures.draw_matrix(axes, covariance, values, norm, "covariance")
 
     def deviations(axes: Axes) -> None:
         size = float(np.clip(60 / np.sqrt(len(covariance)), 1, 8))
         axes.semilogy(
             np.arange(len(covariance)) + 0.5, covariance.std, ".", ms=size, rasterized=size < 2
         )
-        axes.set_ylabel(r"standard deviation $\sqrt{C_{ii}}$")
+        axes.set_ylabel("standard deviation")
         figures.label_rows(axes, covariance)
 
     def eigenvalues(axes: Axes) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from covariance.assembly import integrand
 from covariance.pairings import Pairings
 from covariance.rows import Array, Block, Indices
-from tsbf.runtime import thread_map
+from tsbf.parallel import thread_map
 
 _MULTIPLETS = 12
 _DIAGONAL_ELEMENTS = 200

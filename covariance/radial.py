@@ -12,16 +12,14 @@ import tsbf
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.rows import Array
-from covariance.spectra import Spectrum, Tabulated, Toy
-from tsbf.runtime import slices
+from covariance.spectra import ACOUSTIC_SCALE, Spectrum, Tabulated, Toy
+from tsbf.parallel import slices
 from tsbf.shells import Weight, shell_table
 
 Triple = tuple[int, int, int]
 
 MAX_RADII = 1500
 _VALUES_AT_ONCE = 2**22
-# A measured spectrum has structure in ξ out to the acoustic scale, in Mpc/h.
-_TABLE_REACH = 150.0
 
 
 def method_of(model: Model, spectrum: Spectrum) -> str:
@@ -64,7 +62,7 @@ def _weight(model: Model, spectrum: Spectrum, level: int) -> Weight:
         k_max=min(2.1 * k_cut, math.sqrt(k_cut**2 + 20 / p**2) if p else math.inf),
         k_min=max(spectrum.points.k[0], 1e-4 / model.rows.outer[-1]),
         power=spectrum.low_slope + 2,
-        bandwidth=(_TABLE_REACH + 13 * p) * 3**level,
+        bandwidth=(ACOUSTIC_SCALE + 13 * p) * 3**level,
     )
 
 
@@ -76,7 +74,7 @@ def _add_bin_averages(
     both_ways = sorted({*triples, *((l2, l1, L) for l1, l2, L in triples)})
     straight = [both_ways.index(triple) for triple in triples]
     swapped = [both_ways.index((l2, l1, L)) for l1, l2, L in triples]
-    tolerance = model.config.accuracy * 1e-3 * 1e-2**level
+    tolerance = model.config.accuracy * 1e-2 * 1e-2**level
     for b, (radii, shares) in enumerate(rules):
         others = np.concatenate([nodes for nodes, _ in rules[: b + 1]])
         averaging, start = np.zeros((b + 1, len(others))), 0
@@ -85,17 +83,19 @@ def _add_bin_averages(
         averaging *= toy.term.amplitude / (2 * math.pi**2)
         size = max(1, _VALUES_AT_ONCE // (len(both_ways) * len(radii) * len(others)))
         for part in slices(len(s), size):
+            # In this order neighbouring points have like triangles, and so need like precision.
             f = tsbf.table(
-                [(L, l1, l2) for l1, l2, L in both_ways],
-                (s[part], radii, others),
+                [(L, l2, l1) for l1, l2, L in both_ways],
+                (s[part], others, radii),
                 toy.term.p,
                 damping=toy.term.model,
                 n=toy.term.n + 2,
                 method=model.config.method,
                 rtol=max(tolerance, 1e-14),
-                atol=tolerance / 10,
+                atol=tolerance,
             )
-            averaged = (shares @ f @ averaging.T).transpose(0, 2, 1)
+            over_radii = (f.reshape(-1, len(radii)) @ shares).reshape(-1, len(others))
+            averaged = (averaging @ over_radii.T).reshape(b + 1, len(f), -1).swapaxes(0, 1)
             total[:, b, : b + 1, part] += averaged[straight]
             total[:, :b, b, part] += averaged[swapped, :b]
 
@@ -109,18 +109,20 @@ def radial_rules(model: Model, toy: Toy, level: int) -> list[tuple[Array, Array]
     k = np.linspace(0, toy.k_max(1e-16), 400)[1:]
     power = toy(k) * k ** max(-toy.term.n, 0)
     allowed = model.config.accuracy * 0.1 * 0.03**level
-    orders = np.arange(1, MAX_RADII + 1)[:, None]
     rules = []
     for low, high in zip(model.rows.inner, model.rows.outer, strict=True):
         if low == high:
             rules.append((np.array([low]), np.ones(1)))
             continue
         phase = k * (high - low) / 2
-        misfit = np.minimum(1, math.e * phase / (4 * orders)) ** (2 * orders) @ power
-        needed = 1 + np.count_nonzero(misfit > allowed * (power @ np.minimum(1, phase**-2)))
+        bound, needed = allowed * (power @ np.minimum(1, phase**-2)), 1
+        while needed < MAX_RADII and (
+            np.minimum(1, math.e * phase / (4 * needed)) ** (2 * needed) @ power > bound
+        ):
+            needed += 1
         # Near r = 0 the volume element and r^l are what must be resolved.
         is_central = 2 * low < high
-        count = max(int(needed) + is_central, 2 + level + is_central * model.rows.orders[-1] // 2)
+        count = max(needed + is_central, 2 + level + is_central * model.rows.orders[-1] // 2)
         if sum(len(nodes) for nodes, _ in rules) + count > MAX_RADII:
             raise InputError(
                 f"with p = {toy.term.p:g}, method {model.config.method} would need over "

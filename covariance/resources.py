@@ -10,9 +10,9 @@ import psutil
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.output import nearest_folder
-from covariance.panels import first_panels
+from covariance.panels import first_rules
 from covariance.propagators import Slots
-from tsbf.runtime import thread_count
+from tsbf.parallel import thread_count
 
 _BASE_BYTES = 3e8
 # Core-seconds per multiply-add, in the assembly and in the propagators, on a server core of 2021.
@@ -36,7 +36,7 @@ class Estimate:
 
 def estimate(model: Model, is_streamed: bool) -> Estimate:
     rows, slots = model.rows, Slots(model.rows)
-    nodes = 1.3 * sum(panel.order for panel in first_panels(model))
+    nodes = 1.3 * sum(panel.order for panel in first_rules(model))
     matrix = 8.0 * rows.size**2
     propagators = nodes * (len(rows.inner) + 1) ** 2 * (slots.ones + 2 * slots.weighted)
     # In memory, the condition number takes a copy of the larger parity sector.

@@ -1,7 +1,6 @@
 """Computes blocks on this machine's threads or on a Dask cluster, a few at a time."""
 
 import logging
-from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -13,7 +12,7 @@ from covariance.convergence import Grid, assembler_on
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.rows import Array, Block
-from tsbf.runtime import thread_count, threads
+from tsbf.parallel import thread_stream
 
 Blocks = Generator[tuple[Block, Array], None, None]
 
@@ -22,13 +21,7 @@ _WAIT_FOR_WORKERS_SECONDS = 600
 
 
 def on_threads(assembler: Assembler, blocks: Sequence[Block]) -> Blocks:
-    with threads() as pool:
-        submitted = ((block, pool.submit(assembler.block, block)) for block in blocks)
-        running = deque(islice(submitted, 3 * thread_count()))
-        while running:
-            block, future = running.popleft()
-            running.extend(islice(submitted, 1))
-            yield block, future.result()
+    return thread_stream(lambda block: _block(assembler, *block), blocks)
 
 
 @contextmanager

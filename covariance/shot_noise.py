@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from covariance.rows import Array, Indices
-from tsbf.runtime import kernel, slices, thread_map
+from tsbf.jit import kernel
+from tsbf.parallel import slices, thread_map
 
 
 def add_shot_noise(

@@ -16,6 +16,8 @@ from covariance.rows import Array
 
 # The cubic spline may stray this far in ln P from the interpolant that cannot overshoot.
 _OVERSHOOT = 0.05
+# A real spectrum has structure in ξ out to here, in Mpc/h.
+ACOUSTIC_SCALE = 150.0
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,13 @@ class Toy:
         return self.term.amplitude * k**self.term.n * np.exp(-decay)
 
     def k_max(self, fraction: float) -> float:
-        """The k beyond which lies `fraction` of ∫ k² P dk."""
-        from scipy.special import gammainccinv
-
+        """A k beyond which lies less than `fraction` of ∫ k² P dk, from Γ(a, y) < 2 y^(a-1) e^-y."""
         steepness = 2 if self.is_gaussian else 1
-        decay = gammainccinv((self.term.n + 3) / steepness, fraction)
+        a, decay = (self.term.n + 3) / steepness, 1e3
+        for _ in range(8):
+            decay = max(
+                math.log(2 / fraction) + (a - 1) * math.log(decay) - math.lgamma(a), 2 * a + 1
+            )
         return float(decay ** (1 / steepness) / self.length)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from tsbf import choice, closed, envelope, hankel_bowman, quadrature, recursion
 from tsbf.damping import Array
+from tsbf.parallel import serial_blas
 from tsbf.problem import METHODS, Problem, checked, checked_digits, listed
 
 _CLOSED_FORMS: dict[str, closed.Method] = {
@@ -90,6 +91,7 @@ def table(
     return (values, errors) if return_error else values
 
 
+@serial_blas
 def _solve(problem: Problem, method: str, with_errors: bool, dps: Any) -> tuple[Any, Any]:
     """Values with the orders on the first axis, and their errors if they are wanted."""
     if method not in METHODS:

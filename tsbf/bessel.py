@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from tsbf.damping import Array
+from tsbf.jit import kernel
 from tsbf.limbs import fma
-from tsbf.runtime import kernel
 
 
 @kernel(_nrt=False)

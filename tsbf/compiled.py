@@ -1,7 +1,7 @@
 """Runs a program on many points at once, on every core."""
 
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from tsbf import certified, machine, taylor
 from tsbf.damping import UNDAMPED, Array, Damping
 from tsbf.limbs import LANES, MAX_LIMBS
+from tsbf.parallel import slices, thread_count, thread_map
 from tsbf.problem import Problem
 from tsbf.program import Program
-from tsbf.runtime import slices, thread_count, thread_map
 from tsbf.tape import assemble
 
 # Beyond this many damping lengths the tables would cost more than they save.
@@ -34,21 +34,24 @@ def evaluate(
     ):
         return missed
     octave = 2.0 ** np.ceil(np.log2(max(largest, 1))) if needs_table else 0
-    inputs = _inputs(program, problem.damping, problem.p, len(points), octave)
+    size = min(_STEPS_PER_TASK // len(tape.code), max(256, count // (4 * thread_count())))
 
-    def run(part: slice) -> None:
+    def run(inputs: machine.Inputs, part: slice) -> None:
         work = machine.workspace(inputs, tape.registers, len(values))
         settings = (part.start, part.stop, unit, problem.rtol, problem.atol)
         machine.evaluate(inputs, work, points, scales, *settings, values, errors, missed)
 
-    size = min(_STEPS_PER_TASK // len(tape.code), max(256, count // (4 * thread_count())))
-    thread_map(run, slices(count, LANES * (size // LANES + 1)))
+    # Tables for few limbs are much quicker to make, and often enough.
+    for limbs in (3, MAX_LIMBS):
+        if missed.any():
+            inputs = _inputs(program, problem.damping, problem.p, len(points), octave, limbs)
+            thread_map(partial(run, inputs), slices(count, LANES * (size // LANES + 1)))
     return missed
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _inputs(
-    program: Program, damping: Damping, p: float, factors: int, largest: float
+    program: Program, damping: Damping, p: float, factors: int, largest: float, limbs: int
 ) -> machine.Inputs:
     tape = assemble(program)
     with certified.precision(64 * MAX_LIMBS):
@@ -56,23 +59,24 @@ def _inputs(
     return machine.Inputs(
         tape.code,
         tape.error_factors,
+        limbs,
         np.array(constants).reshape(-1, MAX_LIMBS),
         np.array(tape.forms, dtype=float).reshape(len(tape.forms), factors),
-        *_tables(damping, tuple(tape.moments), largest),
+        *_tables(damping, tuple(tape.moments), largest, limbs),
         np.array([is_imaginary for _, is_imaginary in tape.moments], dtype=np.bool_),
     )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _tables(
-    damping: Damping, moments: tuple[tuple[Fraction, bool], ...], largest: float
+    damping: Damping, moments: tuple[tuple[Fraction, bool], ...], largest: float, limbs: int
 ) -> tuple[Array, float, Array, Array, NDArray[np.int64]]:
     edges = taylor.node_edges(damping, largest) if moments else np.zeros(1)
     shape = (len(moments), len(edges) - 1)
     coefficients = np.zeros((*shape, taylor.MAX_TERMS, MAX_LIMBS))
     majorants, terms = np.zeros(shape), np.zeros((*shape, MAX_LIMBS + 1), dtype=np.int64)
     for which, index in np.ndindex(shape):
-        node = taylor.node(damping, *moments[which], edges[index], edges[index + 1])
+        node = taylor.node(damping, *moments[which], edges[index], edges[index + 1], limbs)
         coefficients[which, index, : len(node.coefficients)] = node.coefficients
         majorants[which, index], terms[which, index] = node.majorant, node.terms_for_limbs
     return edges, damping.table_knee if moments else 0.0, coefficients, majorants, terms

@@ -96,7 +96,7 @@ class Gaussian(Damping):
 
     name = "gaussian"
     linear, quadratic, p_power = 0, 1, 1
-    table_step, table_knee = 1 / 4, 32.0
+    table_step, table_knee = 1 / 2, 64.0
     bandwidth = 13.0
 
     def moment(self, power: Fraction, is_imaginary: bool, x: arb) -> arb:

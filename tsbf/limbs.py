@@ -6,7 +6,7 @@ limb. They skip renormalising: the error is relative to the operands' majorants,
 which is all that the bound in `tape` assumes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -14,15 +14,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 8
+LANES = 16
 MAX_LIMBS = 8
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_WIDTH = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
 Limbs = list[Any]
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    name = f"llvm.fma.v{LANES}f64" if a.type == _VECTOR else "llvm.fma.f64"
+    name = f"llvm.fma.v{_WIDTH}f64" if a.type == _VECTOR else "llvm.fma.f64"
     signature = ir.FunctionType(a.type, [a.type] * 3)
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [a, b, c])
 
@@ -80,35 +81,79 @@ def _normalise(builder: Any, a: Limbs, _: Limbs) -> Limbs:
     return limbs
 
 
+def _data(context: Any, builder: Any, signature: Any, arguments: Any, place: int) -> Any:
+    return context.make_array(signature.args[place])(context, builder, arguments[place]).data
+
+
+def _each_vector(builder: Any, memory: Any, limbs: Any) -> Iterator[tuple[int, Any, Any]]:
+    """Emits a switch on the number of limbs, and in each case a loop over a register's vectors.
+
+    The caller emits the body. It gets the number of limbs, the vector's place, and a function
+    for the address of a limb of a register. Registers lie end to end in memory.
+    """
+    vectors, number = builder.bitcast(memory, _VECTOR.as_pointer()), limbs.type
+    done = builder.append_basic_block()
+    switch = builder.switch(limbs, done)
+    for count in range(1, MAX_LIMBS + 1):
+        case = builder.append_basic_block()
+        switch.add_case(number(count), case)
+        builder.position_at_end(case)
+        with cgutils.for_range(builder, number(LANES // _WIDTH), intp=number) as loop:
+
+            def address(register: Any, limb: int, count: int = count, loop: Any = loop) -> Any:
+                row = builder.add(builder.mul(register, number(count)), number(limb))
+                index = builder.add(builder.mul(row, number(LANES // _WIDTH)), loop.index)
+                return builder.gep(vectors, [index])
+
+            yield count, loop.index, address
+        builder.branch(done)
+    builder.position_at_end(done)
+
+
 def _register_operation(emit: Callable[[Any, Limbs, Limbs], Limbs]) -> Any:
-    """operation(memory, limbs, target, a, b), on registers that lie end to end in `memory`."""
+    """operation(memory, limbs, target, a, b), where the last three are registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        memory, limbs, target, a, b = arguments
-        data = context.make_array(signature.args[0])(context, builder, memory).data
-        vectors = builder.bitcast(data, _VECTOR.as_pointer())
-
-        def address(register: Any, count: int, limb: int) -> Any:
-            first = builder.mul(register, register.type(count))
-            return builder.gep(vectors, [builder.add(first, register.type(limb))])
-
-        done = builder.append_basic_block()
-        switch = builder.switch(limbs, done)
-        for count in range(1, MAX_LIMBS + 1):
-            case = builder.append_basic_block()
-            switch.add_case(limbs.type(count), case)
-            builder.position_at_end(case)
-            left = [builder.load(address(a, count, i), align=8) for i in range(count)]
-            right = [builder.load(address(b, count, i), align=8) for i in range(count)]
+        memory = _data(context, builder, signature, arguments, 0)
+        limbs, target, a, b = arguments[1:]
+        for count, _, address in _each_vector(builder, memory, limbs):
+            left = [builder.load(address(a, i), align=8) for i in range(count)]
+            right = [builder.load(address(b, i), align=8) for i in range(count)]
             for i, limb in enumerate(emit(builder, left, right)):
-                builder.store(limb, address(target, count, i), align=8)
-            builder.branch(done)
-        builder.position_at_end(done)
+                builder.store(limb, address(target, i), align=8)
 
     def operation(_: Any, memory: Any, limbs: Any, target: Any, a: Any, b: Any) -> Any:
         return types.void(memory, *[types.int64] * 4), generate
 
     return intrinsic(operation)
+
+
+@intrinsic
+def gather(
+    _: Any, memory: Any, limbs: Any, target: Any, table: Any, starts: Any, shift: Any
+) -> Any:
+    """Limb i of each lane of a register becomes table.flat[starts[lane] + shift + i]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        memory, table, starts = (
+            _data(context, builder, signature, arguments, i) for i in (0, 3, 4)
+        )
+        limbs, target, shift = arguments[1], arguments[2], arguments[5]
+        number = shift.type
+        for count, vector, address in _each_vector(builder, memory, limbs):
+            own_starts = builder.gep(starts, [builder.mul(vector, number(_WIDTH))])
+            firsts = [
+                builder.add(builder.load(builder.gep(own_starts, [number(lane)])), shift)
+                for lane in range(_WIDTH)
+            ]
+            for i in range(count):
+                limb = ir.Constant(_VECTOR, None)
+                for lane, first in enumerate(firsts):
+                    entry = builder.load(builder.gep(table, [builder.add(first, number(i))]))
+                    limb = builder.insert_element(limb, entry, number(lane))
+                builder.store(limb, address(target, i), align=8)
+
+    return types.void(memory, types.int64, types.int64, table, starts, types.int64), generate
 
 
 add = _register_operation(_add)

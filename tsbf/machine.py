@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsbf.damping import Array
-from tsbf.limbs import LANES, MAX_LIMBS, add, fma, multiply, normalise, subtract
+from tsbf.jit import kernel
+from tsbf.limbs import LANES, MAX_LIMBS, add, fma, gather, multiply, normalise, subtract
 from tsbf.program import ADD, CONSTANT, FORM, INVERSE, JUMP, MOMENT, MULTIPLY, SUBTRACT
-from tsbf.runtime import kernel
-from tsbf.taylor import NODES_PER_OCTAVE
+from tsbf.tape import STORE
+from tsbf.taylor import MAX_TERMS, NODES_PER_OCTAVE
 
 # Added to every majorant of a product, it covers what underflow can lose.
 _UNDERFLOW = 1e-190
@@ -22,6 +23,7 @@ class Inputs(NamedTuple):
 
     code: NDArray[np.int32]
     error_factors: Array
+    most_limbs: int
     constants: Array  # (constant, limb)
     forms: Array  # (form, radius)
     edges: Array  # (node + 1)
@@ -38,7 +40,7 @@ class Workspace(NamedTuple):
     memory: Array
     radii: Array  # (radius, lane)
     sums: Array  # (form, limb, lane)
-    nodes: NDArray[np.int64]  # (lane)
+    pieces: NDArray[np.int64]  # (lane): where its coefficients start
     signs: Array  # (lane)
     majorants: Array  # (result, lane)
     values: Array  # (result, lane)
@@ -104,8 +106,12 @@ def _bound(inputs: Inputs, work: Workspace) -> None:
         elif operation in (ADD, SUBTRACT):
             add(memory, 1, target, a, b)
         elif operation == CONSTANT:
+            size = inputs.constants[a, 0] + _UNDERFLOW
             for lane in range(LANES):
-                memory[target * LANES + lane] = inputs.constants[a, 0] + _UNDERFLOW
+                memory[np.uint64(target * LANES + lane)] = size
+        elif operation == STORE:
+            for lane in range(LANES):
+                work.majorants[np.uint64(target), lane] = memory[np.uint64(a * LANES + lane)]
         else:
             for lane in range(LANES):
                 if operation == FORM:
@@ -114,12 +120,9 @@ def _bound(inputs: Inputs, work: Workspace) -> None:
                     size = 1 / work.radii[a, lane]
                 elif operation == JUMP:
                     size = np.sign(work.sums[a, 0, lane]) - np.sign(work.sums[b, 0, lane])
-                elif operation == MOMENT:
+                else:
                     node = _node_of(memory[b * LANES + lane], inputs.edges, inputs.knee)
                     size = inputs.majorants[a, node]
-                else:
-                    work.majorants[target, lane] = memory[a * LANES + lane]
-                    continue
                 memory[target * LANES + lane] = abs(size)
 
 
@@ -131,7 +134,8 @@ def _moment(inputs: Inputs, work: Workspace, limbs: int, target: int, which: int
     for lane in range(LANES):
         sign = np.sign(memory[x * size + lane])
         node = _node_of(abs(memory[x * size + lane]), edges, inputs.knee)
-        work.nodes[lane], work.signs[lane] = node, sign
+        work.pieces[lane] = (which * (len(edges) - 1) + node) * MAX_TERMS * MAX_LIMBS
+        work.signs[lane] = sign
         terms = max(terms, inputs.terms[which, node, limbs])
         # The half width is a power of two, so this offset is exact.
         stretch = 2 / (edges[node + 1] - edges[node])
@@ -144,10 +148,7 @@ def _moment(inputs: Inputs, work: Workspace, limbs: int, target: int, which: int
     subtract(memory, limbs, 0, 0, 1)
     normalise(memory, limbs, 0, 0, 0)
     for term in range(terms - 1, -1, -1):
-        for lane in range(LANES):
-            node = work.nodes[lane]
-            for limb in range(limbs):
-                memory[size + limb * LANES + lane] = inputs.coefficients[which, node, term, limb]
+        gather(memory, limbs, 1, inputs.coefficients, work.pieces, term * MAX_LIMBS)
         multiply(memory, limbs, target, target, 0)
         add(memory, limbs, target, target, 1)
     if inputs.is_odd[which]:
@@ -162,6 +163,15 @@ def _run(inputs: Inputs, work: Workspace, limbs: int) -> None:
     code, memory, size = inputs.code, work.memory, limbs * LANES
     values, errors, majorants = work.values, work.errors, work.majorants
     error_factor = inputs.error_factors[limbs]
+    if limbs == 0:
+        # Far outside the triangle the majorant itself can be within the tolerance.
+        for result in range(len(values)):
+            for lane in range(LANES):
+                values[result, lane], errors[result, lane] = (
+                    0,
+                    error_factor * majorants[result, lane],
+                )
+        return
     for row in range(len(code)):
         operation, target, a, b = code[row, 0], code[row, 1], code[row, 2], code[row, 3]
         start = target * size
@@ -216,7 +226,7 @@ def _limbs_to_try(inputs: Inputs, work: Workspace, expected: float) -> int:
     for result in range(len(work.majorants)):
         for lane in range(LANES):
             worst[lane] = max(worst[lane], work.majorants[result, lane])
-    limbs = 1
+    limbs = 0
     for lane in range(LANES):
         allowed = work.floors[lane] * expected
         while limbs < MAX_LIMBS and inputs.error_factors[limbs] * worst[lane] > allowed:
@@ -258,10 +268,14 @@ def evaluate(
 ) -> None:
     """Fill points start..stop of `values`, and of `errors` unless that is empty.
 
-    A point that MAX_LIMBS cannot bring within the tolerance is marked in `missed`.
+    `missed` marks the points to do, and afterwards those for which the limbs were too few.
     """
     for first in range(start, stop, LANES):
-        count = min(LANES, stop - first)
+        count, is_open = min(LANES, stop - first), False
+        for lane in range(count):
+            is_open |= missed[first + lane]
+        if not is_open:
+            continue
         for lane in range(LANES):
             point = first + min(lane, count - 1)
             work.floors[lane] = scales[point] / unit
@@ -270,7 +284,10 @@ def evaluate(
                 work.radii[i, lane] = points[i, point]
         _sum_forms(inputs.forms, work.radii, work.sums)
         _bound(inputs, work)
-        for limbs in range(_limbs_to_try(inputs, work, max(atol, 1e-4 * rtol)), MAX_LIMBS + 1):
+        fewest = _limbs_to_try(inputs, work, atol or 1e-4 * rtol)
+        if fewest > inputs.most_limbs:
+            continue
+        for limbs in range(fewest, inputs.most_limbs + 1):
             _run(inputs, work, limbs)
             if _count_misses(work, rtol, atol) == 0:
                 break

@@ -8,6 +8,7 @@ import numpy as np
 
 from tsbf import envelope, rules
 from tsbf.damping import UNDAMPED, Array
+from tsbf.parallel import slices, thread_count, thread_map
 from tsbf.problem import Problem, smallest_corner
 
 MAX_NODES = 2 * 10**8
@@ -65,8 +66,6 @@ def _low_pass(
 
 def evaluate(problem: Problem, chosen: Plan) -> tuple[Array, Array]:
     """Values as (orders, points), and the error of any of them at each point."""
-    from tsbf.runtime import slices, thread_count, thread_map
-
     shape = problem.shape or (1,)
     radii = [np.atleast_1d(radius) for radius in problem.radii]
     values, sizes = np.zeros((len(problem.orders), *shape)), np.zeros(shape)

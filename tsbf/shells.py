@@ -9,7 +9,7 @@ import numpy as np
 from tsbf import rules
 from tsbf.bessel import shell_averaged, spherical
 from tsbf.damping import Array
-from tsbf.runtime import slices, thread_map
+from tsbf.parallel import slices, thread_map
 
 _MAX_NODES = 10**6
 

@@ -30,7 +30,7 @@ from tsbf.program import (
 
 STORE = 8  # (STORE, result, register, sign)
 SCRATCH_REGISTERS = 2
-_DEPTH_OF_INPUT, _DEPTH_OF_MOMENT, _DEPTH_OF_SUM, _DEPTH_OF_PRODUCT = 2, 128, 2, MAX_LIMBS
+_DEPTH_OF_MOMENT = 128
 
 
 @dataclass(frozen=True)
@@ -62,18 +62,13 @@ def assemble(program: Program) -> Tape:
     moments: dict[tuple[Fraction, bool], int] = {}
     code: list[tuple[int, int, int, int]] = []
     register_of: list[int] = []
-    depths: list[int] = []
     free: list[int] = []
     registers = SCRATCH_REGISTERS
     for index, step in enumerate(program.steps):
         operation, left, right = step
-        a, b, depth = left, 0, _DEPTH_OF_INPUT
+        a, b = left, 0
         if operation <= MULTIPLY:
             a, b = register_of[left], register_of[right]
-            if operation == MULTIPLY:
-                depth = depths[left] + depths[right] + _DEPTH_OF_PRODUCT
-            else:
-                depth = max(depths[left], depths[right]) + _DEPTH_OF_SUM
         elif operation == CONSTANT:
             a = constants.setdefault(left, len(constants))
         elif operation in (FORM, JUMP):
@@ -81,7 +76,6 @@ def assemble(program: Program) -> Tape:
             b = forms.setdefault(right, len(forms)) if operation == JUMP else 0
         elif operation == MOMENT:
             a, b = moments.setdefault(left, len(moments)), register_of[right]
-            depth = _DEPTH_OF_MOMENT
         else:
             assert operation == INVERSE
         if not free:
@@ -89,12 +83,13 @@ def assemble(program: Program) -> Tape:
             registers += 1
         target = free.pop()
         register_of.append(target)
-        depths.append(depth)
         code.append((operation, target, a, b))
         code.extend((STORE, result, target, sign) for result, sign in stores.get(index, ()))
         free.extend(register_of[i] for i in {*operands(step), index} if last_read[i] == index)
 
-    error_factors = 2 * (max(depths) * 2.0**-53) ** np.arange(MAX_LIMBS + 1)
+    limbs = np.arange(MAX_LIMBS + 1)
+    depths = np.where(limbs <= 3, _depth(program, 3), _depth(program, MAX_LIMBS))
+    error_factors = 2 * (depths * 2.0**-53) ** limbs
     return Tape(
         np.array(code, dtype=np.int32),
         registers,
@@ -103,3 +98,16 @@ def assemble(program: Program) -> Tape:
         list(moments),
         error_factors,
     )
+
+
+def _depth(program: Program, limbs: int) -> int:
+    """A sum adds 1 to the greater depth; a product adds the number of limbs to both together."""
+    depths: list[int] = []
+    for operation, left, right in program.steps:
+        if operation == MULTIPLY:
+            depths.append(depths[left] + depths[right] + limbs)
+        elif operation < MULTIPLY:
+            depths.append(max(depths[left], depths[right]) + 1)
+        else:
+            depths.append(_DEPTH_OF_MOMENT if operation == MOMENT else 1)
+    return max(depths)

@@ -33,18 +33,20 @@ class Node:
     terms_for_limbs: Array
 
 
-def split(value: arb) -> list[float]:
-    """The middle of a ball as MAX_LIMBS doubles."""
+def split(value: arb, negligible: float = 0.0) -> list[float]:
+    """The middle of a ball as MAX_LIMBS doubles, of which the negligible ones may be 0."""
     mantissa, exponent = map(int, value.mid().man_exp())
     surplus = max(mantissa.bit_length() - 60 * MAX_LIMBS, 0)
     mantissa, exponent = mantissa >> surplus, max(exponent + surplus, -4000)
     if exponent + mantissa.bit_length() > 1000:
         return [math.inf] * MAX_LIMBS
-    limbs = []
-    for _ in range(MAX_LIMBS):
+    limbs = [0.0] * MAX_LIMBS
+    for index in range(MAX_LIMBS):
         leading = float(mantissa)
+        limbs[index] = math.ldexp(leading, exponent)
+        if abs(limbs[index]) * 2.0**-53 <= negligible:
+            break
         mantissa -= int(leading)
-        limbs.append(math.ldexp(leading, exponent))
     return limbs
 
 
@@ -58,16 +60,22 @@ def node_edges(damping: Damping, largest: float) -> Array:
 
 
 @lru_cache(maxsize=2**13)
-def node(damping: Damping, power: Fraction, is_imaginary: bool, start: float, end: float) -> Node:
-    """The piece from `start` to `end` of one part of `Damping.moment`."""
+def node(
+    damping: Damping, power: Fraction, is_imaginary: bool, start: float, end: float, limbs: int
+) -> Node:
+    """The piece from `start` to `end` of one part of `Damping.moment`, good for so many limbs."""
     centre, half_width = (start + end) / 2, (end - start) / 2
-    bits = _BITS_PER_LIMB * MAX_LIMBS
+    bits = _BITS_PER_LIMB * limbs
+    ends = (moment(damping, power, is_imaginary, Fraction(x), 64) for x in (start, end))
+    if start >= damping.table_knee / 2 and all(abs(value) < _FLOOR * 2.0**-bits for value in ends):
+        return Node(np.zeros((1, MAX_LIMBS)), _FLOOR, np.ones(MAX_LIMBS + 1))
     # The Gaussian's upward recurrence loses about this many bits in each term.
     loss = damping.quadratic * math.log2(max(1, centre * half_width / 2))
-    with precision(64 * math.ceil((bits + 100 + loss * 80) / 64)):
+    with precision(64 * math.ceil((bits + 100 + loss * 10 * limbs) / 64)):
         terms = _series(damping, power, is_imaginary, centre, half_width, bits)
-        coefficients = np.array([split(term) for term in terms])
-        uncertainty = sum(float(term.rad() * 2**bits) for term in terms)
+        negligible = max(abs(float(terms[0])), _FLOOR) * 2.0 ** (-bits - 8)
+        coefficients = np.array([split(term, negligible) for term in terms])
+        uncertainty = float(sum(terms).rad() * 2**bits)
     sizes, j = np.abs(coefficients[:, 0]), np.arange(len(terms))
     # Covers the rounding in Horner's rule, which grows with j, and the error of x itself.
     weights = np.maximum(1, j / 8) ** MAX_LIMBS + j * end / half_width
