@@ -52,7 +52,7 @@ def _offset(pairing: Pairing, link: int, left: Indices, i: int, right: Indices, 
     return near * pairing.strides[link, 0] + far * pairing.strides[link, 1]
 
 
-@kernel(_nrt=False, fastmath=True)
+@kernel(_nrt=False, fastmath=True, inline="always")
 def _head(
     factors: Array,
     pairing: Pairing,
@@ -110,7 +110,7 @@ def _add_pairing(
                 for channel in range(len(pairing.channel_slots)):
                     row = np.uint64(pairing.channel_slots[channel] + offset)
                     target = np.uint64((b * count + c) * depth + channel * CHUNK)
-                    for node in range(np.uint64(CHUNK)):
+                    for node in range(np.uint64(factors.shape[1])):
                         outers[target + node] = factors[row, node]
         for g in range(len(left.groups)):
             for h in range(len(right.groups)):

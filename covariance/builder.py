@@ -45,10 +45,17 @@ def build(
     settings
         Config keys, which replace those of `config`.
     """
+    model = Model.of(load_config(config, settings))
+    return build_model(model, None if store is None else Path(store), workers, scheduler, progress)
+
+
+def build_model(
+    model: Model, path: Path | None, workers: int | None, scheduler: str | None, progress: bool
+) -> Covariance:
+    """`build`, for a config whose tables are read already."""
     if workers is not None and (scheduler or workers < 1):
         raise InputError("give either a number of workers, at least 1, or a scheduler")
-    model = Model.of(load_config(config, settings))
-    rows, path = model.rows, None if store is None else Path(store)
+    rows = model.rows
     resources.check_memory(model, is_streamed=path is not None)
     if path:
         from covariance import store as stores

@@ -54,6 +54,7 @@ def run_build(options: Namespace) -> str:
 
 def _build(options: Namespace, config: Config, plot: Callable[..., list[Path]]) -> str:
     from covariance import resources
+    from covariance.builder import build_model
     from covariance.model import Model
 
     folder = _folder(options)
@@ -73,13 +74,8 @@ def _build(options: Namespace, config: Config, plot: Callable[..., list[Path]]) 
     if needs.seconds > _ANNOUNCED_SECONDS:
         logging.getLogger("covariance").info("%s", needs)
 
-    result = covariance.build(
-        config,
-        store=path if options.store else None,
-        workers=options.workers,
-        scheduler=options.scheduler,
-        progress=not options.quiet,
-    )
+    store = path if options.store else None
+    result = build_model(model, store, options.workers, options.scheduler, not options.quiet)
     condition = "not computed for a store; load it, cut it, and ask for condition_number"
     if not options.store:
         result.save(path)

@@ -7,15 +7,19 @@ once for each choice of its bins, and what is left is a matrix product over the 
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from covariance.propagators import Slots
 from covariance.rows import Array, Block, Indices, Rows
+
+Orders = tuple[int, ...]
+_Weights = dict[Orders, tuple[Orders, float]]
 
 
 class Side(NamedTuple):
@@ -44,6 +48,7 @@ class Pairing(NamedTuple):
 class Pairings:
     rows: Rows
     slots: Slots
+    _reordered: dict[tuple[int, Orders], _Weights] = field(default_factory=dict)
 
     @cached_property
     def sides(self) -> list[Side]:
@@ -53,6 +58,15 @@ class Pairings:
     def of(self, block: Block) -> list[Pairing]:
         every = permutations(range(self.rows.statistic.legs))
         return [pairing for order in every if (pairing := self._pairing(block, order))]
+
+    def _weights(self, place: int, legs: Orders) -> _Weights:
+        """A multiplet's weights with its legs in another order, each beside the sizes of its m."""
+        if (place, legs) not in self._reordered:
+            self._reordered[place, legs] = {
+                tuple(m[leg] for leg in legs): (tuple(abs(m[leg]) for leg in legs), weight)
+                for m, weight in self.rows.weights[place].items()
+            }
+        return self._reordered[place, legs]
 
     def _pairing(self, block: Block, partner: tuple[int, ...]) -> Pairing | None:
         rows, slots, count = self.rows, self.slots, len(self.rows.inner)
@@ -69,27 +83,28 @@ class Pairings:
         links = [leg for leg in range(len(left)) if leg != outer] + [outer]
 
         # T is even in m, so terms that differ only in signs merge.
-        folded: dict[tuple[int, ...], float] = defaultdict(float)
-        left_weights = rows.weights[block[0]]
-        for other_m, weight in rows.weights[block[1]].items():
-            if (m := tuple(other_m[leg] for leg in partner)) in left_weights:
-                folded[tuple(abs(m[leg]) for leg in links)] += weight * left_weights[m]
+        other_legs = tuple(partner[leg] for leg in links)
+        theirs, folded = self._weights(block[1], other_legs), defaultdict[Orders, float](float)
+        for m, (sizes, weight) in self._weights(block[0], tuple(links)).items():
+            if m in theirs:
+                folded[sizes] += weight * theirs[m][1]
         if not folded:
             return None
 
         pairs = [(left[leg], right[partner[leg]]) for leg in links]
-        kept = [(max(pair), min(pair)) for pair in pairs]
+        kept = [(l, lp) if l >= lp else (lp, l) for l, lp in pairs]
         sign = (-1) ** sum(l + lp for l, lp in pairs if l < lp)
+        firsts = [slots.first[pair] for pair in kept]
         terms = []
         for m, coefficient in folded.items():
-            plain = [slots.first[pair] + own for pair, own in zip(kept, m, strict=True)]
-            variants = [[plain[0] + slots.weighted, *plain[1:]]]
-            for link in range(1, len(links)):
-                if m[link] == 0:
-                    variants.append([*plain[:link], slots.crossed[kept[link]], *plain[link + 1 :]])
-            terms += [(variant[-1], variant[:-1], sign * coefficient) for variant in variants]
+            plain = list(map(add, firsts, m))
+            for link, own in enumerate(m):
+                if link == 0 or own == 0:
+                    factors = plain.copy()
+                    factors[link] = slots.crossed[kept[link]] if link else plain[0] + slots.weighted
+                    terms.append((factors.pop(), factors, sign * coefficient))
         outer_slots, head_slots, coefficients = zip(*sorted(terms), strict=True)
-        channels, starts = np.unique(outer_slots, return_index=True)
+        channels = list(dict.fromkeys(outer_slots))
 
         # The kernel multiplies at least two head factors, so shorter heads are padded with ones.
         padding = max(3 - len(links), 0)
@@ -99,8 +114,8 @@ class Pairings:
             np.array([(0, 0)] * padding + strides, dtype=np.int64),
             np.array(coefficients),
             np.array([[slots.ones] * padding + head for head in head_slots], np.int64) * count**2,
-            np.append(starts, len(terms)).astype(np.int64),
-            channels.astype(np.int64) * count**2,
+            np.array([*map(outer_slots.index, channels), len(terms)], dtype=np.int64),
+            np.array(channels, dtype=np.int64) * count**2,
         )
 
 

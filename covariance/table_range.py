@@ -10,7 +10,7 @@ from covariance.rows import Array, Rows
 from covariance.spectra import Spectrum, Tabulated
 from tsbf.bessel import shell_averaged
 
-_K_RANGE, _SAMPLES = (1e-5, 1e6), 4000  # in units of 1/(the largest radius)
+_K_RANGE, _SAMPLES = (1e-5, 1e6), 2000  # in units of 1/(the largest radius)
 _MAX_SHELLS = 6
 
 
