@@ -143,7 +143,7 @@ def _refine(
 
 
 def _level_error(sampler: _Sampler, pieces: list[_Piece], scales: Array, level: int) -> float:
-    """Twice the integral of |change in the integrand| at the next level, from a sample of nodes."""
+    """Three times the integral of |change in the integrand| at the next level, from a sample of nodes."""
     starts = [min(index % _CHECK_STRIDE, len(piece.s) - 1) for index, piece in enumerate(pieces)]
     samples = [slice(start, None, _CHECK_STRIDE) for start in starts]
     rules = [(piece.s[at], piece.measure[at]) for piece, at in zip(pieces, samples, strict=True)]
@@ -151,4 +151,4 @@ def _level_error(sampler: _Sampler, pieces: list[_Piece], scales: Array, level: 
         np.abs(finer.integrand - piece.integrand[:, at]).mean(axis=1) * len(piece.s)
         for piece, at, finer in zip(pieces, samples, sampler.pieces(rules, level + 1), strict=True)
     )
-    return 2 * float((change / scales).max())
+    return 3 * float((change / scales).max())

@@ -50,7 +50,6 @@ def _weight(model: Model, spectrum: Spectrum, level: int) -> Weight:
         return Weight(
             lambda k: k**2 * spectrum(k) / (2 * math.pi**2),
             k_max=spectrum.k_max(model.config.accuracy * 1e-6 * 1e-4**level),
-            k_min=math.inf,
             power=spectrum.low_slope + 2,
             bandwidth=(13 + abs(spectrum.term.n) if spectrum.is_gaussian else 2) * spectrum.length,
         )
@@ -60,9 +59,9 @@ def _weight(model: Model, spectrum: Spectrum, level: int) -> Weight:
     return Weight(
         lambda k: k**2 * spectrum(k) * erfc(8 * k / k_cut - 12) / (4 * math.pi**2),
         k_max=min(2.1 * k_cut, math.sqrt(k_cut**2 + 20 / p**2) if p else math.inf),
-        k_min=max(spectrum.points.k[0], 1e-4 / model.rows.outer[-1]),
         power=spectrum.low_slope + 2,
-        bandwidth=(ACOUSTIC_SCALE + 13 * p) * 3**level,
+        bandwidth=(ACOUSTIC_SCALE + 13 * p) * 2**level,
+        knots=spectrum.points.k,
     )
 
 

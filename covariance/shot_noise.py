@@ -19,6 +19,8 @@ def add_shot_noise(
     """
     volumes = 4 * math.pi / 3 * np.diff(edges**3)
     lmax = int(slots.max())
+    # Around a bin that reaches the centre the directions change fast, and convergence is slow.
+    level += edges[0] < edges[1] / 4
     nodes, weights = np.polynomial.legendre.leggauss(round((lmax + 6) * 1.6**level))
     factors = (4 * math.pi) ** 2 / (density * np.outer(volumes, volumes))
 

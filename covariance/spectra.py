@@ -79,7 +79,8 @@ class Tabulated:
 
         x, power = np.log(self.points.k), self.points.power
         y = np.log(power) if self._is_logarithmic else power
-        spline, monotone = CubicSpline(x, y), PchipInterpolator(x, y)
+        with np.errstate(over="ignore"):
+            spline, monotone = CubicSpline(x, y), PchipInterpolator(x, y)
         middles = (x[1:] + x[:-1]) / 2
         stray = np.abs(spline(middles) - monotone(middles))
         if not self._is_logarithmic:

@@ -12,7 +12,7 @@ from tsbf.damping import Array
 
 # A panel of _PANEL_NODES integrates exp(ikr) to 1e-16 while r times its width is below this.
 _PANEL_NODES, _PANEL_PHASE = 128, 360.0
-_GRADING = 4
+GRADING = 4
 
 
 @dataclass(frozen=True)
@@ -79,30 +79,33 @@ def midpoints(bandwidth: float, k_max: float) -> Rule:
     return Rule(panel, panel, step, math.ceil(k_max / step))
 
 
-def panels(bandwidth: float, k_max: float, power: float, smallest: float = math.inf) -> Rule:
-    """Gauss-Legendre panels for k^power times a function that is smooth in k or in ln k.
+def panels(bandwidth: float, k_max: float, power: float) -> Rule:
+    """Gauss-Legendre panels for k^power times a smooth function.
 
-    They narrow towards 0, as far as `smallest`. The last one takes the power by Gauss-Jacobi.
+    They narrow towards 0, where the last one takes the power by Gauss-Jacobi.
     """
     from scipy.special import roots_jacobi
 
     count = math.ceil(k_max * bandwidth / _PANEL_PHASE)
     width = _shortened(1.001 * k_max / count)
     pieces, high = [], width
-    while high * bandwidth > 2 or high > smallest:
-        low = high / _GRADING
-        pieces.append(_gauss(low, high, 18 + _nodes_for((high - low) * bandwidth)))
+    while high * bandwidth > 2:
+        low = high / GRADING
+        pieces.append(gauss(low, high, 18 + _nodes_for((high - low) * bandwidth)))
         high = low
     weight_power = power if power < 0 else power % 1
     roots, weights = roots_jacobi(14 + int(max(power, 0)) // 2, 0, weight_power)
     weights = weights * high / 2 / (1 + roots) ** weight_power
     pieces.append(Nodes(high * (1 + roots) / 2, np.zeros(len(roots)), weights))
-    first = Nodes(
+    return Rule(joined(pieces), gauss(0, width, _PANEL_NODES), width, count - 1)
+
+
+def joined(pieces: list[Nodes]) -> Nodes:
+    return Nodes(
         np.concatenate([piece.k for piece in pieces]),
         np.concatenate([piece.k_low for piece in pieces]),
         np.concatenate([piece.weights for piece in pieces]),
     )
-    return Rule(first, _gauss(0, width, _PANEL_NODES), width, count - 1)
 
 
 def _nodes_for(phase: float) -> int:
@@ -115,8 +118,8 @@ def _shortened(number: float) -> float:
     return math.ldexp(math.floor(fraction * 4096), exponent - 12)
 
 
-def _gauss(low: float, high: float, count: int) -> Nodes:
-    roots, corrections, weights = _unit_gauss(8 * math.ceil(count / 8))
+def gauss(low: float, high: float, count: int) -> Nodes:
+    roots, corrections, weights = unit_gauss(8 * math.ceil(count / 8))
     width = high - low
     leading, rest = low + width * roots, width * corrections
     k = leading + rest
@@ -124,7 +127,7 @@ def _gauss(low: float, high: float, count: int) -> Nodes:
 
 
 @cache
-def _unit_gauss(count: int) -> tuple[Array, Array, Array]:
+def unit_gauss(count: int) -> tuple[Array, Array, Array]:
     """Gauss-Legendre on [0, 1] from Arb, as SciPy's weights are good to only 1e-14.
 
     The roots are cut to 32 bits, with the rest apart, so that scaling them is exact.
