@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from covariance.builder import build
     from covariance.comparison import Comparison, compare
     from covariance.fitting import Fit, fit
+    from covariance.loading import load
     from covariance.measurements import read_mocks
     from covariance.mocks import make_mocks
     from covariance.plots import plot
-    from covariance.result import Covariance, load
+    from covariance.result import Covariance
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,7 +37,7 @@ _MODULES = {
     "build": "builder",
     "compare": "comparison",
     "fit": "fitting",
-    "load": "result",
+    "load": "loading",
     "make_mocks": "mocks",
     "plot": "plots",
     "read_mocks": "measurements",

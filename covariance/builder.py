@@ -13,11 +13,12 @@ from covariance import __version__, resources, scheduling
 from covariance.config_files import ConfigSource, load_config
 from covariance.convergence import converge
 from covariance.errors import InputError
+from covariance.loading import load
 from covariance.model import Model
 from covariance.output import PathLike, check_writable
 from covariance.progress import track
 from covariance.radial import method_of
-from covariance.result import Covariance, load
+from covariance.result import Covariance
 from covariance.rows import Array, Block
 
 

@@ -13,9 +13,10 @@ import covariance
 from covariance.config import Config
 from covariance.config_files import config_text, load_config, parse_settings
 from covariance.errors import InputError
+from covariance.loading import result_file
 from covariance.output import check_writable, write_text
 from covariance.plot_process import plotter
-from covariance.result import FORMAT_VERSION, result_file
+from covariance.result import FORMAT_VERSION
 from covariance.rows import Rows
 
 _ANNOUNCED_SECONDS = 20

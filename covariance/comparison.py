@@ -81,7 +81,8 @@ class Comparison:
         if abs(self._size_sigma) > REJECTION_SIGMA:
             faults.append(
                 f"the mocks scatter {'more' if self.chi2_per_dof > 1 else 'less'} than it says, "
-                f"with {self.chi2_per_dof:.3g} times the variance ({abs(self._size_sigma):.1f} sigma)"
+                f"with {self.chi2_per_dof:.3g} times the variance "
+                f"({abs(self._size_sigma):.1f} sigma)"
             )
         if self.shape_sigma > REJECTION_SIGMA:
             faults.append(

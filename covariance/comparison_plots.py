@@ -47,7 +47,8 @@ def plot_comparison(
     def histogram(axes: Axes) -> None:
         bars = int(np.clip(np.sqrt(mocks) * 1.5, 5, 50))
         axes.hist(chi2, bars, density=True, alpha=0.7, label=f"{mocks} mocks")
-        x = np.linspace(*stats.chi2.interval(0.9999, size), 300)
+        low, high = stats.chi2.interval(0.9999, size)
+        x = np.linspace(low, high, 300)
         axes.plot(x, stats.chi2.pdf(x, size), label=f"χ² law, {size:,} degrees of freedom")
         axes.set(xlabel="χ² of a mock", ylabel="probability density")
         axes.legend()

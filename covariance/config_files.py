@@ -20,7 +20,7 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Config | None
 
 def load_config(source: ConfigSource, changes: Mapping[str, Any] | None = None) -> Config:
     """The checked config. `changes` maps keys such as ``bins.count`` to values; None removes."""
-    name, folder, faults = "config", Path(), []
+    name, folder, faults = "config", Path(), list[str]()
     if isinstance(source, Config):
         if not changes:
             return source

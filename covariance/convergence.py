@@ -123,7 +123,7 @@ def _refine(
             kept[rule] = piece
         kept = {panel: kept[panel] for panel in panels}
         pieces = [*kept.values(), *fixed]
-        scales = sampler.probes.scales(sum(piece.integrand.sum(axis=1) for piece in pieces))
+        scales = sampler.probes.scales(np.sum([p.integrand.sum(axis=1) for p in pieces], axis=0))
         if not (np.isfinite(scales).all() and scales.min() > 1e-290):
             raise InputError(
                 "the variances leave the range of doubles. Check the units of the bins, p and "
@@ -143,7 +143,7 @@ def _refine(
 
 
 def _level_error(sampler: _Sampler, pieces: list[_Piece], scales: Array, level: int) -> float:
-    """Three times the integral of |change in the integrand| at the next level, from a sample of nodes."""
+    """Three times ∫ |change in the integrand| at the next level, from a sample of the nodes."""
     starts = [min(index % _CHECK_STRIDE, len(piece.s) - 1) for index, piece in enumerate(pieces)]
     samples = [slice(start, None, _CHECK_STRIDE) for start in starts]
     rules = [(piece.s[at], piece.measure[at]) for piece, at in zip(pieces, samples, strict=True)]

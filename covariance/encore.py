@@ -97,14 +97,15 @@ def _bins(table: Table) -> tuple[Array, Array, float]:
     settings = _settings(table)
     try:
         if "radii" in settings:
-            return *[np.array(settings["radii"].split(), dtype=float)] * 2, 0.0
+            radii = np.array(settings["radii"].split(), dtype=float)
+            return radii, radii, 0.0
         if "edges" in settings:
             edges = np.array(settings["edges"].split(), dtype=float)
             return edges[:-1], edges[1:], 0.0
         ends = [
             float(settings[f"{end} radius"].replace(",", ".")) for end in ("minimum", "maximum")
         ]
-        edges = np.linspace(*ends, min(int(settings["bins"]), 10**5) + 1)
+        edges = np.linspace(ends[0], ends[1], min(int(settings["bins"]), 10**5) + 1)
         rounding = [0.005 * 10 ** math.floor(math.log10(end)) if end else 0 for end in ends]
     except (KeyError, ValueError, OverflowError):
         raise InputError(
@@ -136,7 +137,9 @@ def file_text(rows: Rows, multiplets: Sequence[Multiplet], values: Array) -> str
     lines += [f"## Minimum Radius = {ends[0]}", f"## Maximum Radius = {ends[1]}"]
     if len(rows.radii):
         lines += ["## Radii = " + " ".join(map(repr, rows.radii.tolist()))]
-    elif not np.allclose(rows.edges, np.linspace(*map(float, ends), len(rows.edges)), rtol=1e-10):
+    elif not np.allclose(
+        rows.edges, np.linspace(float(ends[0]), float(ends[1]), len(rows.edges)), rtol=1e-10
+    ):
         lines += ["## Edges = " + " ".join(map(repr, rows.edges.tolist()))]
     lines += [f"## Format: {legs} row(s) of radial bins, then the values; -i*zeta for odd parity"]
     labels = len(multiplets[0]) if legs > 1 else 0

@@ -5,13 +5,12 @@ ensemble mean (Wick's theorem). Taking those means from the same box, as a surve
 scatter of order 1/V² that small boxes notice.
 """
 
-from functools import reduce
 from itertools import combinations
 
 import numpy as np
 
 from covariance.mock_fields import Fields, real_basis
-from covariance.rows import Array, Rows
+from covariance.rows import Array, Indices, Rows
 from tsbf.parallel import slices
 
 _CELLS_AT_ONCE = 2**13
@@ -57,13 +56,9 @@ class Estimator:
             # Tuples that differ only in their last bin, which runs to the end, share a product.
             for start in starts:
                 *leading, last = tuples[start]
-                head = reduce(
-                    lambda left, b, part=part: (left[:, None] * part[self._span(b)]).reshape(
-                        -1, part.shape[1]
-                    ),
-                    leading,
-                    part[:1],
-                )
+                head = part[:1]
+                for b in leading:
+                    head = (head[:, None] * part[self._span(b)]).reshape(-1, part.shape[1])
                 products = (head @ part[self._span(last).start :].T).reshape(
                     len(head), -1, self.per_bin
                 )
@@ -71,7 +66,7 @@ class Estimator:
         shape = (len(tuples), *[self.per_bin] * legs)
         return moments.reshape(shape) / fields.shape[1], sample / fields.shape[1]
 
-    def _disconnected(self, bins: Array, sample: Array) -> Array:
+    def _disconnected(self, bins: Indices, sample: Array) -> Array:
         spans = [slice(0, 1), *map(self._span, bins)]
         total = np.zeros([1] + [self.per_bin] * len(bins))
         # With four fields, each product of two means would be counted twice.
@@ -79,7 +74,8 @@ class Estimator:
         for pair in combinations(range(len(spans)), 2) if len(spans) > 2 else ():
             others = [axis for axis in range(len(spans)) if axis not in pair]
             paired = self.expected[spans[pair[0]], spans[pair[1]]]
-            total += np.einsum(paired, pair, rest[tuple(spans[axis] for axis in others)], others)
+            product = np.multiply.outer(paired, rest[tuple(spans[axis] for axis in others)])
+            total += product.transpose(np.argsort([*pair, *others]))
         return total[0]
 
     def _project(self, moments: Array) -> Array:

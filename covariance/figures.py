@@ -42,7 +42,9 @@ def save_all(
                 axes.minorticks_off()
             axes.set_title(title, parse_math=False, fontsize=11, y=1)
             paths.append(folder / f"{name}.{format}")
-            quickly = {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
+            quickly: dict[str, Any] = (
+                {"pil_kwargs": {"compress_level": 2}} if format == "png" else {}
+            )
             with replacing(paths[-1]) as stream:
                 figure.savefig(stream, format=format, dpi=150, **quickly)
     return paths
@@ -82,7 +84,7 @@ def draw_matrix(axes: Axes, covariance: Covariance, values: Array, norm: Any, la
     bar = figure.add_axes((0.86, 0.115, 0.025, 0.82))
     figure.colorbar(image, cax=bar, label=label + note)
     if isinstance(norm, SymLogNorm):
-        decades = np.arange(np.floor(np.log10(norm.vmax)), np.log10(norm.linthresh) - 0.5, -1)
+        decades = np.arange(np.floor(np.log10(values.max())), np.log10(norm.linthresh) - 0.5, -1)
         ticks = 10 ** decades[:: 1 + len(decades) // 5]
         bar.set_yticks([*-ticks, 0, *ticks[::-1]])
         bar.yaxis.set_major_formatter(_scientific)

@@ -137,11 +137,11 @@ class _Family:
             )
             self.builds = [build(self.config, number_density=node) for node in self.densities]
         nodes = 1 / self.densities
-        return sum(
-            math.prod((1 / density - other) / (node - other) for other in nodes if other != node)
-            * built.matrix
-            for node, built in zip(nodes, self.builds, strict=True)
-        )
+        total = np.zeros_like(self.builds[0].matrix)
+        for node, built in zip(nodes, self.builds, strict=True):
+            others = nodes[nodes != node]
+            total += np.prod((1 / density - others) / (node - others)) * built.matrix
+        return total
 
 
 def _maximise(family: _Family, residuals: Array) -> tuple[Array, Array]:
@@ -211,7 +211,7 @@ def _information(
 def _inverted(fisher: Array, keys: list[str], iteration: int) -> Array:
     sizes = np.sqrt(np.diagonal(fisher))
     if sizes.min() > 0 and np.linalg.eigvalsh(fisher / sizes / sizes[:, None])[0] > 1e-8:
-        return np.linalg.inv(fisher)
+        return np.asarray(np.linalg.inv(fisher), dtype=float)
     where = " where the fit has led" if iteration else ""
     raise InputError(
         f"{', '.join(keys)} are degenerate{where}: some change of them leaves the covariance as "

@@ -55,7 +55,7 @@ def read_mocks(config: ConfigSource, files: Files, *, connected: bool = False) -
 def checked_mocks(config: ConfigSource, kept: Any, mocks: Any, connected: bool) -> Array:
     """Enough mocks for a sample covariance, from files or an array, in the `kept` rows."""
     source = "mocks"
-    given = [mocks] if isinstance(mocks, str | os.PathLike) else mocks
+    given: Any = [mocks] if isinstance(mocks, str | os.PathLike) else mocks
     given = given if isinstance(given, np.ndarray) else list(given)
     if len(given) and isinstance(given[0], str | os.PathLike):
         source = ", ".join(map(str, given))

@@ -20,12 +20,13 @@ Fields = NDArray[np.float32]
 
 def real_basis(l: int) -> NDArray[np.complex128]:
     """U with Y_lm = Σ_μ U[m, μ] R_lμ, both indices running from -l."""
-    basis = np.zeros((2 * l + 1, 2 * l + 1), dtype=complex)
+    basis = np.zeros((2 * l + 1, 2 * l + 1), dtype=np.complex128)
     basis[l, l] = math.sqrt(2)
     for m in range(1, l + 1):
         basis[l + m, [l + m, l - m]] = (-1) ** m, (-1) ** m * 1j
         basis[l - m, [l + m, l - m]] = 1, -1j
-    return basis / math.sqrt(2)
+    basis /= math.sqrt(2)
+    return basis
 
 
 def _harmonics(lmax: int, vectors: Array) -> Fields:
@@ -64,10 +65,10 @@ class FieldMaker:
         ).reshape(3, -1)
         squares, place = np.unique((modes**2).sum(axis=0).round(), return_inverse=True)
         k = step * np.sqrt(squares)
-        power = sum(
-            np.append(spectrum(k[1:2] * 1e-9) * (spectrum.low_slope >= 0), spectrum(k[1:]))
-            for spectrum in model.spectra
-        )
+        power = np.zeros(len(k))
+        for spectrum in model.spectra:
+            power[1:] += spectrum(k[1:])
+            power[:1] += spectrum(k[1:2] * 1e-9) if spectrum.low_slope >= 0 else 0
         # Modes at the Nyquist frequency have no direction, and by the choice of grid no power.
         amplitude = np.sqrt(power[place] * cells**3 / self.box.side**3) * (
             2 * abs(modes).max(axis=0) < cells

@@ -10,7 +10,7 @@ from scipy.fft import next_fast_len
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.resources import available_memory, gigabytes
-from covariance.rows import Array
+from covariance.rows import Array, Indices
 from tsbf.parallel import thread_count
 
 # At most this share of a shell's variance may lie above two thirds of the Nyquist frequency.
@@ -28,7 +28,7 @@ class Box:
     def shape(self) -> tuple[int, int, int]:
         return self.cells, self.cells, self.cells
 
-    def offsets(self, reach: float) -> tuple[Array, Array]:
+    def offsets(self, reach: float) -> tuple[Indices, Array]:
         """Steps to the cells of a cube that holds a sphere, as [axis, cell], and their lengths."""
         steps = np.arange(-(most := int(reach * self.cells / self.side)), most + 1)
         vectors = np.array(np.meshgrid(steps, steps, steps, indexing="ij")).reshape(3, -1)
@@ -61,9 +61,9 @@ def choose_box(model: Model) -> Box:
         cells = next_fast_len(min(cells, 10**6), real=True)
         if (needed := cells**3 * ((8.0 + 4 * thread_count()) * fields + 200)) > free:
             raise InputError(
-                f"resolving the spectrum and the bins takes {cells}^3 cells and {gigabytes(needed)} "
-                f"of memory, and {gigabytes(free)} is free. Lower the volume (the covariance "
-                "scales as 1/volume) or lmax, or raise p or the width of the bins"
+                f"resolving the spectrum and the bins takes {cells}^3 cells and "
+                f"{gigabytes(needed)} of memory, and {gigabytes(free)} is free. Lower the volume "
+                "(the covariance scales as 1/volume) or lmax, or raise p or the width of the bins"
             )
         box = Box(side, cells)
         if not model.config.number_density or _holds_shells(box, rows.edges):

@@ -60,7 +60,7 @@ def make_mocks(
         range(count),
     )
     for index, (full, disconnected) in enumerate(track(measurements, count, "Measuring", progress)):
-        mocks[index] = ((full - disconnected)[np.ix_(places, columns)] * factors).ravel()
+        mocks[index] = ((full - disconnected)[places][:, columns] * factors).ravel()
         if output is not None:
             written.add(path := Path(output) / f"mock{index + 1:04d}.zeta_{statistic}.txt")
             _write(path, measured, full, disconnected)

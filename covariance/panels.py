@@ -21,7 +21,7 @@ _MOST_MIDPOINTS = 200
 
 @dataclass(frozen=True)
 class Panel:
-    """From start to end. An infinite one takes t = start/s, in which the integrand goes as t^tail."""
+    """From start to end. An infinite one takes t = start/s, where the integrand is ∝ t^tail."""
 
     start: float
     end: float

@@ -30,17 +30,18 @@ class Probes:
         for sector in sectors:
             for i, j in zip(sector, sector[1:] + sector[:1], strict=True):
                 for block in dict.fromkeys([(i, i), (i, j)]):
-                    chosen.append((block, *random.integers(len(tuples), size=(2, others))))
+                    left, right = random.integers(len(tuples), size=(2, others))
+                    chosen.append((block, left, right))
         self._tasks = [
             (pairings.of(block), rows.tuples[tuples[left]], rows.tuples[tuples[right]])
             for block, left, right in chosen
         ]
-        self._variances = [
-            np.concatenate(
-                [places.index(entry[0][end]) * len(tuples) + entry[1 + end] for entry in chosen]
-            )
-            for end in (0, 1)
-        ]
+        # The diagonals come first, so the variance of any chosen row is at a known place.
+        start = {place: index * len(tuples) for index, place in enumerate(places)}
+        self._variances = (
+            np.concatenate([start[i] + left for (i, _), left, _ in chosen]),
+            np.concatenate([start[j] + right for (_, j), _, right in chosen]),
+        )
 
     def integrand(self, bank: Array) -> Array:
         """[element, node]"""

@@ -69,8 +69,8 @@ def check_memory(model: Model, is_streamed: bool) -> None:
         if estimate(model, is_streamed=True).memory_bytes <= free:
             way = f"Stream it to disk with --store, or {way.lower()}"
         raise InputError(
-            f"{needed.rows:,} rows make a matrix of {gigabytes(needed.matrix_bytes)}; the build needs "
-            f"{gigabytes(needed.memory_bytes)} of memory and {gigabytes(free)} is free. {way}"
+            f"{needed.rows:,} rows make a matrix of {gigabytes(needed.matrix_bytes)}; the build "
+            f"needs {gigabytes(needed.memory_bytes)} of memory and {gigabytes(free)} is free. {way}"
         )
 
 

@@ -52,7 +52,7 @@ class Toy:
         return self.term.amplitude * k**self.term.n * np.exp(-decay)
 
     def k_max(self, fraction: float) -> float:
-        """A k beyond which lies less than `fraction` of ∫ k² P dk, from Γ(a, y) < 2 y^(a-1) e^-y."""
+        """A k beyond which lies under `fraction` of ∫ k² P dk, from Γ(a, y) < 2 y^(a-1) e^-y."""
         steepness = 2 if self.is_gaussian else 1
         a, decay = (self.term.n + 3) / steepness, 1e3
         for _ in range(8):
@@ -88,8 +88,9 @@ class Tabulated:
         if stray.max() <= _OVERSHOOT:
             return spline
         warnings.warn(
-            f"{self.points.name} changes abruptly near k = {math.exp(middles[stray.argmax()]):.3g}, "
-            "where a cubic spline would ring; a monotone one is used. Tabulate it more finely",
+            f"{self.points.name} changes abruptly near "
+            f"k = {math.exp(middles[stray.argmax()]):.3g}, where a cubic spline would ring; "
+            "a monotone one is used. Tabulate it more finely",
             stacklevel=2,
         )
         return monotone
@@ -97,7 +98,7 @@ class Tabulated:
     def _slope(self, inward: int) -> float:
         """d ln P/d ln k over the outermost tenth of an e-fold, or the outermost step."""
         k, power = self.points.k[::inward], self.points.power[::inward]
-        other = max(1, np.count_nonzero(np.abs(np.log(k / k[0])) < 0.1) - 1)
+        other = max(1, int(np.sum(np.abs(np.log(k / k[0])) < 0.1)) - 1)
         if not (power[0] and power[other]):
             return 0.0
         return math.log(power[other] / power[0]) / math.log(k[other] / k[0])

@@ -111,8 +111,8 @@ def _solve(problem: Problem, method: str, with_errors: bool, dps: Any) -> tuple[
     elif method == "quadrature":
         result = _integrate(problem, quadrature.plan(problem), with_errors)
     else:
-        result = _try_quadrature(problem, closed_form, with_errors) if method == "auto" else None
-        result = result or closed.evaluate(_CLOSED_FORMS[closed_form], problem, with_errors)
+        tried = _try_quadrature(problem, closed_form, with_errors) if method == "auto" else None
+        result = tried or closed.evaluate(_CLOSED_FORMS[closed_form], problem, with_errors)
     return result[0].reshape(shape), result[1].reshape(shape) if with_errors else None
 
 

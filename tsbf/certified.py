@@ -2,14 +2,14 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import lru_cache
 
 from flint import arb, ctx
 
-from tsbf.damping import Damping, ball
+from tsbf.damping import Array, Damping, ball
 from tsbf.program import (
     CONSTANT,
     FORM,
@@ -57,7 +57,7 @@ def moment(damping: Damping, power: Fraction, is_imaginary: bool, x: Fraction, b
 
 def evaluate(
     program: Program,
-    radii: Sequence[float],
+    radii: Array,
     damping: Damping,
     p: float,
     n: float,

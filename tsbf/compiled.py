@@ -76,7 +76,8 @@ def _tables(
     coefficients = np.zeros((*shape, taylor.MAX_TERMS, MAX_LIMBS))
     majorants, terms = np.zeros(shape), np.zeros((*shape, MAX_LIMBS + 1), dtype=np.int64)
     for which, index in np.ndindex(shape):
-        node = taylor.node(damping, *moments[which], edges[index], edges[index + 1], limbs)
+        start, end = edges[index : index + 2].tolist()
+        node = taylor.node(damping, *moments[which], start, end, limbs)
         coefficients[which, index, : len(node.coefficients)] = node.coefficients
         majorants[which, index], terms[which, index] = node.majorant, node.terms_for_limbs
     return edges, damping.table_knee if moments else 0.0, coefficients, majorants, terms

@@ -68,10 +68,7 @@ class Exponential(Damping):
 
     def moment(self, power: Fraction, is_imaginary: bool, x: arb) -> arb:
         exponent = ball(power + 1)
-        if power == -1:
-            value = -acb(x, 1).log()
-        else:
-            value = exponent.gamma() * acb(1, -x) ** -exponent
+        value = -acb(x, 1).log() if power == -1 else exponent.gamma() * acb(1, -x) ** -exponent
         return value.imag if is_imaginary else value.real
 
     def symbolic_moment(self, power: Any, x: Any) -> tuple[Any, Any]:

@@ -207,14 +207,14 @@ def _run(inputs: Inputs, work: Workspace, limbs: int) -> None:
             _moment(inputs, work, limbs, target, a, b)
         else:
             normalise(memory, limbs, 0, a, a)
-            result = np.uint64(target)
+            place = np.uint64(target)
             for lane in range(LANES):
-                values[result, lane] = b * memory[lane]
+                values[place, lane] = b * memory[lane]
                 rounding = _ROUNDING * abs(memory[lane])
-                errors[result, lane] = error_factor * majorants[result, lane] + rounding
+                errors[place, lane] = error_factor * majorants[place, lane] + rounding
             for limb in range(1, limbs):
                 for lane in range(LANES):
-                    errors[result, lane] += abs(memory[np.uint64(limb * LANES + lane)])
+                    errors[place, lane] += abs(memory[np.uint64(limb * LANES + lane)])
 
 
 @kernel(_nrt=False)
@@ -236,7 +236,7 @@ def _limbs_to_try(inputs: Inputs, work: Workspace, expected: float) -> int:
 
 @kernel(_nrt=False)
 def _count_misses(work: Workspace, rtol: float, atol: float) -> float:
-    """Counts the results of each lane that miss the tolerance, into `excess`, and returns the sum."""
+    """Count in `excess` the results of each lane that miss the tolerance, and return the sum."""
     values, errors, misses = work.values, work.errors, work.excess
     for lane in range(LANES):
         misses[lane] = 0

@@ -75,7 +75,7 @@ def node(
         terms = _series(damping, power, is_imaginary, centre, half_width, bits)
         negligible = max(abs(float(terms[0])), _FLOOR) * 2.0 ** (-bits - 8)
         coefficients = np.array([split(term, negligible) for term in terms])
-        uncertainty = float(sum(terms).rad() * 2**bits)
+        uncertainty = float(sum(terms, arb(0)).rad() * 2**bits)
     sizes, j = np.abs(coefficients[:, 0]), np.arange(len(terms))
     # Covers the rounding in Horner's rule, which grows with j, and the error of x itself.
     weights = np.maximum(1, j / 8) ** MAX_LIMBS + j * end / half_width
@@ -107,7 +107,7 @@ def _series(
 
 
 def _moments_from(damping: Damping, power: Fraction, x: float) -> Iterator[acb]:
-    """K(v) for v = power, power + 1, ..., by  (linear - ix) K(v) + 2 quadratic K(v+1) = v K(v-1)."""
+    """K(v) for v = power and up, by  (linear - ix) K(v) + 2 quadratic K(v+1) = v K(v-1)."""
 
     def direct(v: Fraction) -> acb:
         return acb(*(moment(damping, v, part, Fraction(x), ctx.prec) for part in (False, True)))
