@@ -1,5 +1,6 @@
 """From a config to a `Covariance`."""
 
+import json
 import logging
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, nullcontext
@@ -118,7 +119,7 @@ def _labelled(model: Model, error: float) -> Covariance:
         rows.bins,
         rows.edges,
         rows.radii,
-        model.resolved_config(),
+        json.dumps(model.resolved_config()),
         error,
         " + ".join(methods),
         model.table_hashes(),

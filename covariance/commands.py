@@ -19,7 +19,7 @@ from covariance.plot_process import plotter
 from covariance.result import FORMAT_VERSION
 from covariance.rows import Rows
 
-_ANNOUNCED_SECONDS = 20
+_ANNOUNCED_SECONDS = 15
 _ROWS_WORTH_SENDING = 2000
 
 
@@ -83,6 +83,8 @@ def _build(options: Namespace, config: Config, plot: Callable[..., list[Path]]) 
         condition = f"{result.condition_number:.3g} (of the correlation matrix)"
         if advice := result._conditioning_advice():
             warnings.warn(advice, stacklevel=1)
+    if (other := path.with_suffix(".npz" if options.store else ".h5")).exists():
+        warnings.warn(f"{other} is from an earlier build. Remove it if it is stale", stacklevel=1)
     written = [path]
     if not options.no_plots:
         written += plot(result, folder, format=options.format, name=options.config.stem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import pairwise
@@ -110,8 +111,11 @@ class TableTerm(_Section):
     def _find(cls, file: Path | None, info: ValidationInfo) -> Path | None:
         if file is None:
             return None
-        path = ((info.context or Path()) / file.expanduser()).resolve()
-        if not path.is_file():
+        try:
+            path = ((info.context or Path()) / file.expanduser()).resolve()
+        except RuntimeError:
+            path = file
+        if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on too long a name)
             raise ValueError(f"no such file: {path}. Paths are relative to the config")
         return path
 
@@ -259,7 +263,8 @@ def _describe(fault: Any) -> str:
     if place[0] == "power" and len(place) > 2:
         keys = _TERM_SECTIONS[place.pop(2)].model_fields
     # Pydantic names the branches of a union too; those are not keys.
-    place = [part for part in place if isinstance(part, int) or "[" not in part]
+    if fault["type"] != "extra_forbidden":
+        place = [part for part in place if isinstance(part, int) or "[" not in part]
     key, kind = ".".join(map(str, place)), fault["type"]
     if kind == "extra_forbidden":
         nearest = get_close_matches(str(place[-1]).lower(), keys, n=1, cutoff=0.55)

@@ -1,6 +1,5 @@
 """Gets a config from a file, a mapping or keywords, and writes one out."""
 
-import copy
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -27,6 +26,8 @@ def load_config(source: ConfigSource, changes: Mapping[str, Any] | None = None) 
         data: Any = source.model_dump(exclude_none=True)
     elif isinstance(source, Mapping) or source is None:
         data = dict(source or {})
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"a config is a path or a mapping, not a {type(source).__name__}")
     else:
         path = Path(source)
         name, folder = str(path), path.parent
@@ -65,9 +66,10 @@ def _changed(data: Any, path: list[str], value: Any, key: str) -> Any:
         items = list(data)
         items[int(step)] = _changed(items[int(step)], rest, value, key)
         return [item for item in items if item is not None]
-    entries = copy.copy(data) if isinstance(data, dict) else {}
+    original = data if isinstance(data, dict) else {}
+    entries = dict(original)
     entries[step] = _changed(entries.get(step), rest, value, key)
-    if entries[step] is None and isinstance(data, dict) and step in data:
+    if entries[step] is None and (step in Config.model_fields or step in original):
         del entries[step]
     return entries
 

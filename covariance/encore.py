@@ -16,7 +16,7 @@ from covariance.rows import Array, Indices, Rows
 from covariance.statistics import Multiplet
 from covariance.tables import Table
 
-_SETTING = re.compile(r"#+\s*([A-Za-z ]+?)\s*[:=]\s*(.*)")
+_SETTING = re.compile(r"##\s*([A-Za-z ]+?)\s*[:=]\s*(.*)")
 
 
 def _settings(table: Table) -> dict[str, str]:
@@ -28,8 +28,8 @@ def is_encore(table: Table) -> bool:
     return bool({"bins", "minimum radius", "maximum radius"} & _settings(table).keys())
 
 
-def is_disconnected_part(path: Path) -> bool:
-    return "discon_4pcf" in path.name
+def is_disconnected_part(table: Table) -> bool:
+    return "discon_4pcf" in table.path.name or any("(disc)" in line for line in table.preamble)
 
 
 def disconnected_path(path: Path) -> Path:
@@ -118,8 +118,8 @@ def match_bins(inner: Array, outer: Array, rounding: float, rows: Rows, path: Pa
     """For each bin of the config, the bin of a file that equals it."""
     distances = np.maximum(abs(rows.inner[:, None] - inner), abs(rows.outer[:, None] - outer))
     # The header's rounding grows with the radius.
-    allowed = np.minimum(rounding, 0.005 * rows.outer) + 1e-9 * rows.outer
-    if not distances.size or (unmatched := distances.min(axis=1) > allowed).any():
+    allowed = np.minimum(rounding, 0.005 * rows.outer) + 1e-6 * rows.outer
+    if not distances.size or (unmatched := ~(distances.min(axis=1) <= allowed)).any():
         b = int(unmatched.argmax()) if distances.size else 0
         span = f" from {inner[0]:g} to {outer[-1]:g}" if distances.size else ""
         raise InputError(

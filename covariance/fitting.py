@@ -49,7 +49,7 @@ class Fit:
     @property
     def config(self) -> dict[str, Any]:
         """The fitted config, ready for `build`."""
-        return dict(self.comparison.model.config)
+        return self.comparison.model.config
 
 
 def fit(

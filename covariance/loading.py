@@ -62,7 +62,7 @@ def _from_entries(entries: Any, values: Any, file: Path) -> Covariance:
         bins,
         edges,
         radii,
-        json.loads(text("config")),
+        text("config"),
         float(entries["error_estimate"][()]),
         text("method"),
         json.loads(text("table_hashes")),

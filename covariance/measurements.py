@@ -22,6 +22,8 @@ from covariance.text import decode, read_bytes
 
 MIN_MOCKS = 3
 MAX_BYTES = 2**30
+# A first row this many standard deviations from the rest is no mock.
+_FOREIGN = 100
 
 Files = PathLike | Sequence[PathLike]
 
@@ -92,7 +94,7 @@ def _read(path: Path, rows: Rows, connected: bool) -> Array:
 
 
 def _from_encore(table: Table, rows: Rows, subtracts: bool) -> Array:
-    if encore.is_disconnected_part(table.path):
+    if encore.is_disconnected_part(table):
         raise InputError(f"{table.path}: only a disconnected part. Give the full 4PCF file")
     values = encore.read_values(table, rows, rows.multiplets)
     if subtracts:
@@ -110,14 +112,18 @@ def _from_encore(table: Table, rows: Rows, subtracts: bool) -> Array:
 
 def _from_table(table: Table, rows: Rows) -> Array:
     values = table.rectangle()
+    if values.shape == (rows.size, 1) != (1, 1):
+        return values.T
     # A spreadsheet or a data frame may number the columns, the rows, or both.
     if values.shape[1] > 1 and (np.diff(values[0]) == 1).all():
         values = values[1:]
-    if values.shape[1] == rows.size + 1 and (np.diff(values[:, 0]) == 1).all() and len(values) > 1:
+    elif len(values) > 3:
+        others = values[1:]
+        if np.mean(abs(values[0] - others.mean(axis=0)) > _FOREIGN * others.std(axis=0)) > 0.5:
+            raise table.fault(0, "is like no other row. If it is a header, start it with #")
+    if len(values) > 1 and (np.diff(values[:, 0]) == 1).all():
         values = values[:, 1:]
-    return _as_rows(
-        values[:, 0] if values.shape == (rows.size, 1) != (1, 1) else values, rows.size, table.path
-    )
+    return _as_rows(values, rows.size, table.path)
 
 
 def _from_arrays(content: bytes, path: Path, rows: Rows) -> Array:
@@ -144,23 +150,34 @@ def _from_arrays(content: bytes, path: Path, rows: Rows) -> Array:
         )
     values = arrays["mocks" if "mocks" in data else data[0]]
 
-    file_bins = np.arange(len(rows.inner))
-    if len(edges := np.ravel(arrays.get("edges", ()))):
-        file_bins = encore.match_bins(edges[:-1], edges[1:], 0, rows, path)
-    elif len(radii := np.ravel(arrays.get("radii", ()))):
-        file_bins = encore.match_bins(radii, radii, 0, rows, path)
-    if "bins" not in arrays:
+    if not all(arrays[key].dtype.kind in "iuf" for key in arrays if key not in data):
+        raise InputError(f"{path}: ells, bins, edges and radii must hold numbers")
+    return _by_labels(values, arrays, path, rows)
+
+
+def _by_labels(values: Any, arrays: dict[str, Any], path: Path, rows: Rows) -> Array:
+    """The config's columns, by whichever of ells, bins, edges and radii a file has."""
+    edges, radii = (np.ravel(arrays.get(key, ())) for key in ("edges", "radii"))
+    inner, outer = (edges[:-1], edges[1:]) if len(edges) else (radii, radii)
+    if not len(inner):
+        inner, outer = rows.inner, rows.outer
+    file_bins = encore.match_bins(inner, outer, 0, rows, path)
+    if "bins" not in arrays and rows.statistic.legs > 1:
+        if len(inner) != len(rows.inner) or "ells" in arrays:
+            raise InputError(f"{path}: to pick columns from it, add both ells and bins")
         return _as_rows(values, rows.size, path)
-    bins = np.atleast_1d(arrays["bins"])
+    bins = np.atleast_1d(arrays.get("bins", np.arange(len(inner))))
     try:
         labels = np.column_stack([arrays.get("ells", np.zeros(len(bins))), bins]).tolist()
     except ValueError:
         raise InputError(f"{path}: ells and bins must have one entry for each column") from None
     column_of = {tuple(label): column for column, label in enumerate(labels)}
+    if len(column_of) < len(labels):
+        raise InputError(f"{path}: two columns have the same ells and bins. Keep one")
     wanted = [tuple(label) for label in np.hstack([rows.ells, file_bins[rows.bins]]).tolist()]
     if missing := [label for label in wanted if label not in column_of]:
         raise InputError(
-            f"{path}: no column has the ells and bins {missing[0]}. Match the config to it"
+            f"{path}: no column has ells and bins {missing[0]}. Match the config to it"
         )
     return _as_rows(values, len(labels), path)[:, [column_of[label] for label in wanted]]
 

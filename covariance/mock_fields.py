@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft, linalg, special
 
 from covariance.mock_grid import Box
 from covariance.model import Model
@@ -96,7 +96,7 @@ class FieldMaker:
         for leg, low, high in zip(legs, edges[:-1], edges[1:], strict=True):
             inside = steps[:, (distances >= low) & (distances < high) & (distances > 0)]
             # The nearest orthonormal set, as the harmonics are on a true shell.
-            left, _, right = np.linalg.svd(_harmonics(lmax, inside), full_matrices=False)
+            left, _, right = linalg.svd(_harmonics(lmax, inside.astype(float)), full_matrices=False)
             norm = math.sqrt(3 * cell_volume / (high**3 - low**3))
             for row, values in zip(leg, norm * left @ right, strict=True):
                 kernel = np.zeros(self.box.shape, dtype=np.float32)

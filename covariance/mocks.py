@@ -1,6 +1,7 @@
 """Test mocks: Gaussian random fields, measured. They share no covariance formula with the model."""
 
 import warnings
+from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +34,11 @@ def make_mocks(
 
     With `output`, each mock is also written to that folder in encore's format.
     """
-    if not 1 <= count <= MAX_MOCKS or seed < 0:
-        raise InputError(f"count must be from 1 to {MAX_MOCKS:,}, and seed at least 0")
+    is_whole = isinstance(count, Integral) and isinstance(seed, Integral)
+    if not (is_whole and 1 <= count <= MAX_MOCKS and seed >= 0):
+        raise InputError(
+            f"count must be a whole number from 1 to {MAX_MOCKS:,}, and seed at least 0"
+        )
     model = Model.of(load_config(config))
     rows, statistic = model.rows, model.config.statistic
     if output is not None:

@@ -18,6 +18,7 @@ from covariance.text import decode, read_bytes
 MAX_BYTES = 2**25
 _MIN_POINTS = 4
 _FUNCTION_RANGE = (1e-5, 1e2)
+_WITHOUT_H = re.compile(r"\bk\s*[\[(](1/Mpc|Mpc\^?\{?-1\}?)[\])]")
 _WAVENUMBER_NAME = re.compile(r"k([\W_].*|h)?", re.I)
 
 
@@ -50,7 +51,16 @@ def read_points(term: TableTerm, key: str) -> Points:
 
 
 def _columns(table: Table, column: int | str | None) -> tuple[Array, Array]:
-    values, names = table.rectangle(), table.column_names()
+    values = table.rectangle()
+    # Words of prose can happen to number as many as the columns; a true header names k.
+    headers = [names for names in table.headers() if column in names or _is_header(names)]
+    names = headers[0] if headers else []
+    if any(_WITHOUT_H.search(line) for line in table.preamble):
+        warnings.warn(
+            f"{table.path}: its header gives k in 1/Mpc, and no unit is converted. "
+            "Give k in h/Mpc, or the rest of the config in Mpc too",
+            stacklevel=2,
+        )
     count = values.shape[1]
     if count < 2:
         raise table.fault(0, "only one column. Give k and P(k), separated by spaces or commas")
@@ -76,6 +86,10 @@ def _columns(table: Table, column: int | str | None) -> tuple[Array, Array]:
             f"column {k_column + 1} is k: give another number up to {count}{listed}"
         )
     return values[:, k_column], values[:, chosen]
+
+
+def _is_header(names: list[str]) -> bool:
+    return any(map(_WAVENUMBER_NAME.fullmatch, names)) and "=" not in names
 
 
 def _checked(

@@ -45,6 +45,19 @@ def radial_integrals(model: Model, triples: list[Triple], s: Array, level: int) 
     return total
 
 
+def core_seconds(model: Model, triples: int, nodes: float) -> float:
+    """Roughly, for F at so many nodes in s on a server core of 2021."""
+    total, pairs = 0.0, (len(model.rows.inner) + 1) ** 2
+    for spectrum in model.spectra:
+        if isinstance(spectrum, Toy) and method_of(model, spectrum) != "quadrature":
+            radii = sum(len(own) for own, _ in radial_rules(model, spectrum, 0))
+            total += nodes * radii**2 * (1e-6 + 5e-8 * triples)
+        else:
+            k_nodes = 2 * _weight(model, spectrum, 0).k_max * model.rows.outer[-1]
+            total += nodes * k_nodes * (6e-8 + 1e-10 * pairs * triples)
+    return total
+
+
 def _weight(model: Model, spectrum: Spectrum, level: int) -> Weight:
     if isinstance(spectrum, Toy):
         return Weight(

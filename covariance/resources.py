@@ -7,6 +7,7 @@ from pathlib import Path
 
 import psutil
 
+from covariance import radial
 from covariance.errors import InputError
 from covariance.model import Model
 from covariance.output import nearest_folder
@@ -15,8 +16,8 @@ from covariance.propagators import Slots
 from tsbf.parallel import thread_count
 
 _BASE_BYTES = 3e8
-# Core-seconds per multiply-add, in the assembly and in the propagators, on a server core of 2021.
-_ASSEMBLY_RATE, _PROPAGATOR_RATE = 2.5e-10, 3e-7
+# Seconds on a server core of 2021: per multiply-add of the assembly, and per propagator stored.
+_ASSEMBLY_RATE, _PROPAGATOR_RATE = 3e-10, 5e-8
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def estimate(model: Model, is_streamed: bool) -> Estimate:
     blocks = 8.0 * rows.block_size**2 * (4 + 4 * thread_count())
     memory = 8 * propagators + (blocks if is_streamed else matrix + sector)
     seconds = multiply_adds(model, nodes) * _ASSEMBLY_RATE + propagators * _PROPAGATOR_RATE
+    # The checks of convergence take as many nodes again.
+    seconds += radial.core_seconds(model, len(slots.triples), 2 * nodes)
     return Estimate(rows.size, matrix, _BASE_BYTES + memory, 1 + seconds / thread_count())
 
 

@@ -35,8 +35,6 @@ class Covariance:
         The multiplet and the bin indices of each row.
     edges, radii
         The bin edges in Mpc/h, or the radii of thin shells. The other one is empty.
-    config
-        The resolved config, which `build` accepts.
     error_estimate
         The estimated largest error of an element, in units of sqrt(C_ii C_jj).
     method, table_hashes, version
@@ -50,7 +48,7 @@ class Covariance:
     bins: Indices = field(repr=False)
     edges: Array
     radii: Array
-    config: Mapping[str, Any]
+    _config_json: str = field(repr=False)
     error_estimate: float
     method: str
     table_hashes: Mapping[str, str]
@@ -68,6 +66,11 @@ class Covariance:
     def matrix(self) -> Array:
         """The whole matrix. For a store this reads all of it."""
         return self._values if isinstance(self._values, np.ndarray) else self._values[()]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """A copy of the resolved config, which `build` accepts. It knows nothing of a `cut`."""
+        return json.loads(self._config_json)
 
     @property
     def std(self) -> Array:
@@ -154,7 +157,7 @@ class Covariance:
             "bins": self.bins,
             "edges": self.edges,
             "radii": self.radii,
-            "config": np.array(json.dumps(self.config)),
+            "config": np.array(self._config_json),
             "error_estimate": np.array(self.error_estimate),
             "method": np.array(self.method),
             "table_hashes": np.array(json.dumps(self.table_hashes)),

@@ -2,7 +2,10 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import dropwhile
+from operator import not_
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +15,12 @@ from covariance.errors import InputError
 
 Array = NDArray[np.float64]
 
-_COMMENT = re.compile(r"#|!|//|^\s*%")
+# Spreadsheets write faults as #N/A or #DIV/0!, and old compilers as 1.#QNAN: those are no comments.
+_MISSING = r"#?N/?A|#(DIV/0|VALUE|NUM|REF|NULL)!|#NAME\?|null|none"
+_COMMENT = re.compile(rf"(?<![^\s,;\"])(?!({_MISSING})(?!\w))(#|!|//)|^\s*%")
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)([ed][+-]?\d+|[+-]\d{3})?|nan|inf(inity)?)", re.I)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])([dD]|(?=[+-]\d{3}$))")
+_UNITS = re.compile(r"\s+(\[[^\]]*\]|\([^()]*(\([^()]*\)[^()]*)*\)\S*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
@@ -42,15 +48,14 @@ class Table:
                 )
         return np.array(self.rows)
 
-    def column_names(self) -> list[str]:
-        """The names in the last line above the numbers, or none if they do not fit the columns."""
-        header = self.preamble[-1].lstrip("#%!/ ") if self.preamble else ""
-        without_units = re.sub(r"\s+(\[[^\]]*\]|\([^()]*(\([^()]*\)[^()]*)*\)\S*)", "", header)
-        for separator in (self.separator, "\t", None):
-            names = [re.sub(r"^\d+:", "", name) for name in _cells(without_units, separator)]
-            if len(names) == len(self.rows[0]):
-                return names
-        return []
+    def headers(self) -> Iterator[list[str]]:
+        """Each way to read a line above the numbers as one name per column, nearest line first."""
+        for line in reversed(self.preamble):
+            without_units = _UNITS.sub("", line.lstrip("#%!/ "))
+            for separator in (self.separator, "\t", None):
+                names = [re.sub(r"^\d+:", "", name) for name in _cells(without_units, separator)]
+                if len(names) == len(self.rows[0]):
+                    yield names
 
 
 def parse_table(text: str, path: Path) -> Table:
@@ -58,31 +63,47 @@ def parse_table(text: str, path: Path) -> Table:
     preamble: list[str] = []
     body: dict[int, str] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        content = _COMMENT.split(line, 1)[0]
+        comment = _COMMENT.search(line) if any(mark in line for mark in "#!/%") else None
+        content = line[: comment.start()] if comment else line
         if content.strip(" \t,;\"'") and (body or _looks_like_data(content)):
             body[number] = content
         elif not body and line.strip(" \t,;\"'"):
             preamble.append(line.strip())
+    if len(body) > 1 and body[min(body)].strip() == str(len(body) - 1) != "1":
+        preamble.append(body.pop(min(body)))  # the number of rows
     if not body:
         raise InputError(f"{path}: holds no table of numbers")
 
     separator = _separator(list(body.values()))
-    cells = [_cells(line, separator) for line in body.values()]
-    margin = min(next(i for i, cell in enumerate(row) if cell) for row in cells)
-    cells = [row[margin:] for row in cells]
+    # Empty cells may lead, as in encore's rows of bins. A gap then shows as a short row.
+    cells = [list(dropwhile(not_, _cells(line, separator))) or [""] for line in body.values()]
+    cells = _without_remarks(cells)
     table = Table(path, [], list(body), preamble, separator)
     _check_decimal_marks(table, cells)
     for index, row in enumerate(cells):
         table.rows.append(_numbers(table, index, row))
-    if not text[-1].isspace() and _ends_mid_number(cells):
+    if (len(cells[-1][-1]) > 5 or not text[-1].isspace()) and _ends_mid_number(cells):
         raise table.fault(-1, f"the file ends within the number {cells[-1][-1]!r}: it is cut short")
     return table
 
 
 def _looks_like_data(line: str) -> bool:
     words = [word.strip(",") for word in re.split(r"[\s;\"']+|,(?=\D)", line) if word.strip(",")]
-    numeric = [all(map(_NUMBER.fullmatch, word.split(","))) for word in words]
-    return 2 * sum(numeric) > len(words) or (numeric[0] and 2 * sum(numeric) == len(words))
+    numeric = [
+        all(_NUMBER.fullmatch(part) or re.fullmatch(_MISSING, part) for part in word.split(","))
+        for word in words
+    ]
+    # "2018 Planck" is a title, but "0.001 oops" is a damaged row.
+    opens_a_row = numeric[0] and not words[0].isdecimal()
+    closes_a_row = re.search(r"^[^=:]*\d[.,]\d{3,}([ed][+-]?\d+)?\W*$", line, re.I)
+    return 2 * sum(numeric) + opens_a_row > len(words) or bool(closes_a_row)
+
+
+def _without_remarks(cells: list[list[str]]) -> list[list[str]]:
+    """Drops the columns from the first one that holds only words, if numbers come before it."""
+    width = next((i for i, cell in enumerate(cells[0]) if not _NUMBER.fullmatch(cell)), 0)
+    is_remark = (not any(map(_NUMBER.fullmatch, row[width:])) for row in cells)
+    return [row[:width] for row in cells] if width > 1 < len(cells) and all(is_remark) else cells
 
 
 def _separator(lines: list[str]) -> str | None:

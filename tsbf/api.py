@@ -48,6 +48,7 @@ def integral(
         ``"recursion"``, ``"hankel_bowman"``, ``"quadrature"``, or ``"auto"`` for the cheapest.
     rtol, atol
         Each value has |error| ≤ rtol |f| + atol S, with S = ∫ dk kⁿ w Π min(1, 1/(k r_i)).
+        For n ≤ -1 that diverges, and only `rtol` counts.
     return_error
         Return ``(value, bound on its error)``.
     dps

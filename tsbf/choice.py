@@ -23,7 +23,7 @@ def cheapest_closed_form(problem: Problem) -> str:
 def prefers_quadrature(problem: Problem, plan: quadrature.Plan, closed_form: str) -> bool:
     """Whether quadrature can meet the tolerance, and in less time than the closed form."""
     points = math.prod(problem.shape)
-    if problem.atol < 4 * quadrature.ROUNDING or points <= closed.FEW_POINTS:
+    if problem.atol < 4 * quadrature.ROUNDING or problem.n <= -1:
         return False
     heads = math.prod(problem.shape) // problem.radii[-1].size
     is_product = heads >= max((radius.size for radius in problem.radii[:-1]), default=1)

@@ -36,24 +36,21 @@ def part_of(array: Array, axis: int, part: slice) -> Array:
 def scale(problem: Problem) -> Array:
     """A lower bound, within 20%, on  S = ∫ dk kⁿ w(k) Π min(1, 1/(k r_i))  at each point.
 
-    Where that diverges, it is cut at the problem's own scales: for n ≤ -1 below k = 1/max(r_i,
-    length), and for p = 0 above k = 1/min(r_i).
+    It is taken as 0 for n ≤ -1, where it diverges. For p = 0 it is cut at k = 1/min(r_i).
     """
     undamped = problem.damping is UNDAMPED
     longest = max(*(radius.max() for radius in problem.radii), 0 if undamped else problem.length)
     shortest = min(radius.min(initial=math.inf, where=radius > 0) for radius in problem.radii)
-    if shortest == math.inf and undamped:
+    if problem.n <= -1 or (shortest == math.inf and undamped):
         return np.zeros(problem.shape)
     highest = 1 / shortest if undamped else (8 + 2 * max(problem.n, 0)) / problem.length
     step = _LOG_STEP / math.sqrt(max(1, abs(problem.n) / 4))
-    lowest = 1 / longest if problem.n <= -1 else math.exp(-3) / longest
+    lowest = math.exp(-3) / longest
     k = lowest * np.exp(step * np.arange(0.5, max(math.log(highest / lowest) / step, 1)))
-    with np.errstate(over="ignore"):
-        weights = step * np.exp(
-            (problem.n + 1) * np.log(k) + problem.damping.log_weight(k, problem.p)
-        )
-    if problem.n > -1:
-        weights[0] += 0.95 * lowest ** (problem.n + 1) / (problem.n + 1)
+    logarithms = (problem.n + 1) * np.log(k) + problem.damping.log_weight(k, problem.p)
+    # Capping keeps a lower bound, and keeps it finite.
+    weights = step * np.exp(np.minimum(logarithms, 690))
+    weights[0] += 0.95 * math.exp(min((problem.n + 1) * math.log(lowest), 650)) / (problem.n + 1)
     radii = [np.atleast_1d(radius) for radius in problem.radii]
     shape = problem.shape or (1,)
     axis = int(np.argmax(shape))

@@ -32,10 +32,14 @@ def plan(problem: Problem) -> Plan | None:
     truncation = max(min(problem.atol / 20, 1e-6), 1e-17)
     smallest = [float(radius.min()) for radius in problem.radii]
     k_max = envelope.cutoff(problem.damping, problem.p, problem.n, smallest, truncation)
+    if problem.n <= -1:
+        # With no envelope to go by, allow for the steepest rise that the integrand can have.
+        steepest = problem.n + max(map(sum, problem.orders))
+        k_max = envelope.cutoff(problem.damping, problem.p, max(steepest, 0), [], 1e-18)
     bandwidth = sum(float(radius.max()) for radius in problem.radii)
     bandwidth += (problem.damping.bandwidth + max(problem.n, 0) / 3) * problem.length
 
-    low_pass = _low_pass(problem, smallest, k_max, bandwidth)
+    low_pass = _low_pass(problem, k_max, bandwidth)
     if low_pass:
         k_max, bandwidth = low_pass.end, bandwidth + low_pass.gap
     if k_max * bandwidth > 3 * MAX_NODES:
@@ -46,9 +50,7 @@ def plan(problem: Problem) -> Plan | None:
     return Plan(rules.panels(bandwidth, k_max, min(powers)), low_pass, truncation)
 
 
-def _low_pass(
-    problem: Problem, smallest: list[float], k_max: float, bandwidth: float
-) -> rules.LowPass | None:
+def _low_pass(problem: Problem, k_max: float, bandwidth: float) -> rules.LowPass | None:
     """Where damping is weak and no triangle is flat, the far integrand only oscillates."""
     if k_max * bandwidth < 10**4 or math.prod(problem.shape) > 10**4:
         return None

@@ -87,7 +87,9 @@ def test_impossible_values_are_named(small, change, message):
     ("content", "message"),
     [
         ("volume: !!python/object/apply:math.sqrt [4]", "plain data"),
-        ("a: " + "[" * 10**5, "nested deeper"),
+        ("a: " + "[" * 20 + "]" * 20, "nested deeper"),
+        ("a: " + "[" * 10**5, "nest"),
+        (TEXT + "power[0].p: 3", r"power\[0\].p: unknown key"),
         (
             "a0: &a0 [1, 1]\n"
             + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
@@ -108,7 +110,9 @@ def test_what_is_not_plain_data_is_refused(read, content, message):
 
 
 def test_settings_change_a_copy(small):
-    config = load_config(small, parse_settings(["bins.count=8", "power[0].p=2.5", "volume=1e9"]))
+    config = load_config(
+        small, parse_settings(["bins.count=8", "power[0].p=2.5", "volume=1e9", "accuracy=null"])
+    )
     assert (config.bins.count, config.power[0].p, config.volume) == (8, 2.5, 1e9)
     assert small["power"][0]["p"] == 5
 

@@ -96,3 +96,20 @@ def test_wrong_sets_of_files(made, small):
     ):
         with pytest.raises(InputError, match=f"mock0001.*{message}"):
             covariance.compare(config, given)
+
+
+def test_labels_that_could_pass_for_data(small, tmp_path):
+    config = small | {"statistic": "2pcf", "lmax": None}
+    values = np.random.default_rng(0).normal(scale=1e-3, size=(9, 6))
+    np.savez(tmp_path / "wide.npz", mocks=values, edges=np.linspace(10, 70, 7, dtype=np.float32))
+    assert np.array_equal(covariance.read_mocks(config, tmp_path / "wide.npz"), values[:, 1:5])
+    np.savez(tmp_path / "twice.npz", mocks=values, bins=[0, 1, 2, 3, 0, 1])
+    np.savetxt(tmp_path / "centres.txt", [[25, 35, 45, 55], *values[:, :4]])
+    np.savetxt(tmp_path / "index.txt", np.column_stack([np.arange(9), values[:, :3]]))
+    for name, cause in (
+        ("twice.npz", "same ells"),
+        ("centres.txt", "header"),
+        ("index.txt", "4 columns"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            covariance.read_mocks(config, tmp_path / name)

@@ -42,6 +42,8 @@ def read(tmp_path):
         ),
         "".join(reversed(LINES)),
         "0 0\n" + PLAIN,
+        PLAIN.replace("\n", " checked\n"),
+        "2018 Planck\n5\n" + PLAIN,
         PLAIN + LINES[-1],
         PLAIN.replace("\n", ",,\n").replace(" ", ",") + ",,,\n",
     ],
@@ -51,7 +53,7 @@ def test_ordinary_spellings_mean_the_same(read, content):
 
 
 def test_extra_columns(read):
-    content = "#  1:k (h/Mpc)  2:cold  3:total\n" + PLAIN.replace(" ", " 7 ")
+    content = "#  1:k (h/Mpc)  2:cold  3:total\n# made by CLASS\n" + PLAIN.replace(" ", " 7 ")
     assert read(content, column=3) == read(content, column="total") == (K, POWER)
     with pytest.warns(UserWarning, match="column 2 is taken"):
         assert read(content)[1] == [7] * 5
@@ -68,6 +70,9 @@ def test_extra_columns(read):
         (PLAIN.replace("2400.5", "oops"), "line 1: 'oops' is not a number"),
         (PLAIN.replace("2400.5", "2,400.5"), "line 1"),
         (PLAIN.replace("2400.5", "2,400"), "line 1: the comma"),
+        (PLAIN.replace("1500.25", "1.#QNAN"), "line 3"),
+        ("#N/A #N/A\n" + PLAIN, "line 1"),
+        ("about 0.0001,241.8765\n" + PLAIN.replace(" ", ","), "line 1"),
         (PLAIN + "30\n", "line 6: 1 values"),
         (PLAIN + "0.5 90\n", "out of order"),
         ("".join(f"{i} {line}" for i, line in enumerate(LINES)), "counts rows"),

@@ -129,3 +129,11 @@ def test_special_functions_are_evaluated_once_per_distinct_corner(monkeypatch):
     tsbf.table([(1, 1, 2), (0, 0, 0)], (axis, axis, axis), 1, method="hankel_bowman", dps=20)
     assert len(calls) == len(set(calls))
     assert {x for *_, x in calls} == set(range(13))
+
+
+@pytest.mark.parametrize("method", ["auto", "quadrature"])
+def test_where_the_envelope_diverges_values_hold_relatively(method):
+    radii = np.geomspace(0.1, 1e3, 20)
+    truth = tsbf.integral((3, 3), (radii, radii), 1, n=-4, dps=15).astype(float)
+    values = tsbf.integral((3, 3), (radii, radii), 1, n=-4, method=method)
+    assert values == pytest.approx(truth, rel=1e-10, abs=0)

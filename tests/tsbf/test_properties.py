@@ -63,7 +63,10 @@ def test_methods_agree_within_their_bounds_on_arrays(ells, seed, p, damping, n):
 def test_compiled_bounds_hold_at_any_tolerance(damping, tolerance):
     ells = [(10, 10, 20), (10, 10, 0), (3, 7, 5), (0, 0, 0)]
     axes = np.exp(np.random.default_rng(1).uniform(0, 6, size=(3, 4)))
-    truth = tsbf.table(ells, axes, 2, damping=damping, dps=20).astype(float)
+    # So few points at a time go through ball arithmetic.
+    strict = {"damping": damping, "method": "hankel_bowman", "rtol": 2e-16, "atol": 1e-25}
+    parts = [tsbf.table(ells, ([r], *axes[1:]), 2, **strict, return_error=True) for r in axes[0]]
+    truth, truth_bounds = np.concatenate(parts, axis=2)
     values, bounds = tsbf.table(
         ells,
         axes,
@@ -74,4 +77,4 @@ def test_compiled_bounds_hold_at_any_tolerance(damping, tolerance):
         atol=tolerance,
         return_error=True,
     )
-    assert (abs(values - truth) <= bounds + 2e-16 * abs(truth)).all()
+    assert (abs(values - truth) <= bounds + truth_bounds).all()

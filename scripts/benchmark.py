@@ -1,0 +1,19 @@
+"""Measure the speed ratios in docs/performance.md. Takes about a quarter of an hour."""
+
+import argparse
+import json
+from pathlib import Path
+
+from benchmarks import covariances, engine, machine
+
+if __name__ == "__main__":
+    parts = {"engine": engine.measure, "covariance": covariances.measure}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, help="measure one part, and keep the other")
+    parser.add_argument("--output", type=Path, default=Path("figures/benchmark.json"))
+    options = parser.parse_args()
+    results = json.loads(options.output.read_text()) if options.output.exists() else {}
+    for name in [options.only] if options.only else parts:
+        results[name] = {"machine": machine.describe(), **parts[name]()}
+        print(json.dumps(results[name], indent=1))
+        options.output.write_text(json.dumps(results, indent=1) + "\n")

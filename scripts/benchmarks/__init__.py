@@ -1,0 +1,1 @@
+"""What scripts/benchmark.py measures. Every ratio compares timings from one run."""

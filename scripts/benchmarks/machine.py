@@ -1,0 +1,35 @@
+"""Timing, and what the machine can do."""
+
+import platform
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tsbf.parallel import thread_count
+
+
+def timed(work: Callable[[], Any], patience: float = 4.0) -> tuple[float, Any]:
+    """The best of up to five runs, stopping once `patience` seconds are spent; and the result."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < patience:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return float(f"{min(times):.3g}"), result
+
+
+def dgemm_rate() -> float:
+    """Multiply-adds per second in a large matrix product, on all cores."""
+    matrix = np.random.default_rng(0).normal(size=(3000, 3000))
+    return 3000**3 / timed(lambda: matrix @ matrix)[0]
+
+
+def describe() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = named[1] if named else platform.processor()
+    return f"{processor}, {thread_count()} cores, Python {platform.python_version()}"
