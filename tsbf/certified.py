@@ -55,16 +55,8 @@ def moment(damping: Damping, power: Fraction, is_imaginary: bool, x: Fraction, b
         return damping.moment(power, is_imaginary, ball(x))
 
 
-def evaluate(
-    program: Program,
-    radii: Array,
-    damping: Damping,
-    p: float,
-    n: float,
-    is_settled: Callable[[arb], bool],
-    bits: int = 192,
-) -> list[arb]:
-    """The results at one point. The precision doubles until every one of them is settled."""
+def input_reader(radii: Array, damping: Damping, p: float) -> Callable[[Step], arb]:
+    """Gives a program's inputs at one point, at the working precision."""
     exact = [Fraction(radius) for radius in radii]
     length = damping.length(Fraction(p))
 
@@ -86,9 +78,23 @@ def evaluate(
         if operation == JUMP:
             return arb(sign(first) - sign(second))
         power, is_imaginary = first
-        value = moment(damping, power, is_imaginary, abs(summed(second)) / length, bits)
+        value = moment(damping, power, is_imaginary, abs(summed(second)) / length, ctx.prec)
         return value * sign(second) if is_imaginary else value
 
+    return read_input
+
+
+def evaluate(
+    program: Program,
+    radii: Array,
+    damping: Damping,
+    p: float,
+    n: float,
+    is_settled: Callable[[arb], bool],
+    bits: int = 192,
+) -> list[arb]:
+    """The results at one point. The precision doubles until every one of them is settled."""
+    read_input = input_reader(radii, damping, p)
     while bits <= MAX_BITS:
         with precision(bits):
             unit = unit_of_result(damping, p, n)

@@ -7,8 +7,8 @@ from tsbf.problem import Problem
 
 _TRACING = 3e-6  # per step of a program, once
 _ARB_STEP = 4e-7  # per step and point
-_COMPILED_STEP = {"recursion": 4e-9, "hankel_bowman": 8e-9}
-_PRODUCT_TERM = 6e-11  # per value and node, in a matrix product
+_COMPILED_STEP = {"recursion": 3.3e-9, "hankel_bowman": 8e-9}
+_PRODUCT_TERM = 8.5e-11  # per value and node, in a matrix product
 _PLAIN_TERM = 2e-9  # per value and node, outside one
 _BESSEL, _BESSEL_ORDER = 3e-8, 3e-9  # per radius and node
 _VALUE = 6e-9
@@ -39,6 +39,8 @@ def prefers_quadrature(problem: Problem, plan: quadrature.Plan, closed_form: str
 def _closed_time(method: str, problem: Problem) -> float:
     points = math.prod(problem.shape)
     per_step = _ARB_STEP if points <= closed.FEW_POINTS else _COMPILED_STEP[method]
+    # Exponential damping has complex base cases, which cancel more.
+    per_step *= 1 + problem.damping.linear / 2
     return _steps(method, problem) * (_TRACING + points * per_step)
 
 

@@ -128,7 +128,11 @@ def _accumulate(
         table = spherical(max(orders), radius.ravel(), k, nodes.k_low)
         bessels.append(table.reshape(-1, *radius.shape, len(k)))
         x = radius[..., None] * k
-        bounds.append(np.minimum(x, 1) ** min(orders) / np.maximum(x, 1))
+        # |j_l(x)| ≤ x^l/(2l + 1)!!, and about 1/x.
+        rising = np.minimum(x, 100) ** min(orders) / float(
+            math.prod(range(2 * min(orders) + 1, 0, -2))
+        )
+        bounds.append(np.minimum(rising, 1 / np.maximum(x, 1)) if min(orders) >= 0 else 1 / x)
     sizes += envelope.contract(bounds, weights)
 
     # Tuples that differ only in their last order share one matrix product.

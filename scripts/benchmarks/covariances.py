@@ -96,7 +96,7 @@ def _baseline_seconds(samples: int = 100_000) -> tuple[float, int]:
 
 
 def _assembly() -> tuple[float, float, float]:
-    """Seconds on all cores and on one, and the useful multiply-adds, for a sample of large blocks."""
+    """Seconds on all cores and on one, and the useful multiply-adds, for a sample of blocks."""
     model = Model.of(load_config(BOSS, LARGE))
     grid, assembler = converge(model)
     blocks, multiply_adds = model.rows.blocks()[::20], 0.0
