@@ -36,8 +36,8 @@ def save_all(
             axes = figure.add_axes((0.12, 0.18, 0.85, 0.74))
             draw(axes)
             if axes.get_yscale() == "log":
-                is_short = np.ptp(np.log10(axes.get_ylim())) < 1.5
-                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if is_short else (1,)))
+                is_short = np.ptp(np.log10(axes.get_ylim())) < 2.5
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5) if is_short else (1,)))
                 axes.yaxis.set_major_formatter(_scientific)
                 axes.minorticks_off()
             axes.set_title(title, parse_math=False, fontsize=11, y=1)
@@ -81,8 +81,9 @@ def draw_matrix(axes: Axes, covariance: Covariance, values: Array, norm: Any, la
         values, cmap=COLOURS, norm=norm, extent=(0, size, size, 0), interpolation_stage="data"
     )
     note = f"  (1 row in {step} shown)" if step > 1 else ""
+    extend = "both" if np.abs(values).max() > 1.001 * norm.vmax else "neither"
     bar = figure.add_axes((0.86, 0.115, 0.025, 0.82))
-    figure.colorbar(image, cax=bar, label=label + note)
+    figure.colorbar(image, cax=bar, label=label + note, extend=extend)
     if isinstance(norm, SymLogNorm):
         decades = np.arange(np.floor(np.log10(values.max())), np.log10(norm.linthresh) - 0.5, -1)
         ticks = 10 ** decades[:: 1 + len(decades) // 5]
@@ -113,7 +114,8 @@ def label_rows(axes: Axes, covariance: Covariance, *, both: bool = False) -> Non
         title, most = title + ", and within it the radial bins", _MOST_LABELS
     width, every = size / len(names), -(-len(names) // most)
     places = (np.arange(len(names)) + 0.5) * width
-    borders = np.arange(1, len(multiplets)) * width
+    # Lines between a hundred multiplets would hide the data.
+    borders = np.arange(1, len(multiplets) if every == 1 else 0) * width
     lines: dict[str, Any] = {"colors": "0.3", "linewidths": min(0.5, 8 / len(multiplets))}
     is_crowded = covariance.ells.shape[1] > 1 and len(names) > 12
     axes.set_xticks(

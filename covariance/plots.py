@@ -24,8 +24,11 @@ def plot(
     values, std = covariance._take(rows, rows), covariance.std[rows]
 
     def correlation(axes: Axes) -> None:
-        label = "correlation coefficient"
-        figures.draw_matrix(axes, covariance, values / std / std[:, None], Normalize(-1, 1), label)
+        coefficients = values / std / std[:, None]
+        # A sample skips the neighbours that correlate most, so the colours stretch to what is left.
+        top = 1 if len(rows) == len(covariance) else np.quantile(np.abs(coefficients), 0.995)
+        norm = Normalize(-top, top)
+        figures.draw_matrix(axes, covariance, coefficients, norm, "correlation coefficient")
 
     def matrix(axes: Axes) -> None:
         top = values.max()

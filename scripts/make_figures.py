@@ -75,6 +75,8 @@ def engine_speed() -> None:
                 *zip(*points, strict=True), "kx" if method == "auto" else "o-", label=method
             )
         axes.set(title=title, xlabel=label)
+        axes.set_xticks([float(x) for x in rows], list(rows))
+        axes.set_xticks([], minor=True)
     panels[0].set_ylabel("seconds for 506 order triples")
     panels[0].legend()
     figure.savefig(FIGURES / "engine_speed.png", dpi=110)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from itertools import permutations, product
+from itertools import combinations_with_replacement, permutations, product
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +81,7 @@ def _baseline_seconds(samples: int = 100_000) -> tuple[float, int]:
     """
     rows = Model.of(load_config(BOSS)).rows
     triples = 0
-    for left, right in product(rows.multiplets, repeat=2):
+    for left, right in combinations_with_replacement(rows.multiplets, 2):
         for order in permutations(right):
             ranges = [range(abs(a - b), a + b + 1, 2) for a, b in zip(left, order, strict=True)]
             # Each order of the legs stands for four of the 24 pairings.

@@ -3,7 +3,7 @@
 import math
 import time
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -51,15 +51,18 @@ def _times(damping: str, p: float, size: int) -> dict[str, float]:
     grid = _grid(size)
     length = p if damping == "gaussian" else p**2
     scale = envelope.scale(checked(ELLS, np.ix_(*grid), p, damping, 2, 1e-10, 1e-13))
-    seconds, first = {}, None
-    for method in METHODS:
-        if method == "quadrature" and length < 0.01:
-            continue  # it would take hours
-        seconds[method], values = timed(
-            partial(tsbf.table, ELLS, grid, p, damping=damping, method=method)
-        )
+    # Below that length quadrature would take hours.
+    seconds = {method: math.inf for method in METHODS if method != "quadrature" or length > 0.01}
+    first = None
+    # The methods take turns, so that a slow spell of the machine does not fall on one of them.
+    for turn, method in product(range(5), list(seconds)):
+        if turn and seconds[method] > 2.5:
+            continue
+        work = partial(tsbf.table, ELLS, grid, p, damping=damping, method=method)
+        spent, values = timed(work, patience=0.01)
+        seconds[method] = min(seconds[method], spent)
         first = values if first is None else first
-        if not (abs(values - first) <= 2e-10 * abs(first) + 2e-13 * scale).all():
+        if not (turn or (abs(values - first) <= 2e-10 * abs(first) + 2e-13 * scale).all()):
             raise SystemExit(f"{method} disagrees with the recursion for {damping} p = {p}")
     print(damping, p, size, seconds, flush=True)
     return seconds
