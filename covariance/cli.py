@@ -12,6 +12,7 @@ from typing import Any
 
 from covariance import InputError, __version__
 
+_PACKAGES = ("tsbf", "covariance")
 _EXAMPLES = {
     "init": "npcf-cov init 3pcf_gauss",
     "build": "npcf-cov build 3pcf_gauss.yaml --set lmax=3 --set bins.count=8",
@@ -28,8 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Imports make many objects and no garbage; collecting them costs a tenth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    logging.basicConfig(format="%(message)s")
-    for package in ("tsbf", "covariance"):
+    notices = logging.StreamHandler()
+    notices.addFilter(lambda record: record.name in _PACKAGES)
+    logging.basicConfig(format="%(message)s", handlers=[notices])
+    for package in _PACKAGES:
         logging.getLogger(package).setLevel(logging.WARNING if options.quiet else logging.INFO)
     try:
         with warnings.catch_warnings():
@@ -38,11 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             report = getattr(commands, f"run_{options.command}")(options)
         if not options.quiet or getattr(options, "dry_run", False):
-            print(
-                report.encode(sys.stdout.encoding or "utf-8", "replace").decode(
-                    sys.stdout.encoding or "utf-8"
-                )
-            )
+            # A path may hold letters that the terminal's encoding lacks.
+            encoding = sys.stdout.encoding or "utf-8"
+            print(report.encode(encoding, "replace").decode(encoding))
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -91,7 +91,7 @@ def _build(options: Namespace, config: Config, plot: Callable[..., list[Path]]) 
     rows = model.rows
     return (
         f"size:       {rows.size:,} x {rows.size:,} ({rows.statistic.name}, "
-        f"{len(rows.multiplets)} multiplets of {rows.block_size:,} rows)\n"
+        f"in blocks of {rows.block_size:,} rows)\n"
         f"method:     {result.method}\n"
         f"error:      {result.error_estimate:.1e} estimated, {config.accuracy:g} allowed\n"
         f"condition:  {condition}\n{_wrote(written)}"

@@ -2,7 +2,6 @@
 
 import gc
 import multiprocessing
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import covariance
+from covariance import interrupts
 
 
 @contextmanager
@@ -21,7 +21,8 @@ def plotter(is_worthwhile: bool) -> Iterator[Callable[..., list[Path]]]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs,), daemon=True)
-    process.start()
+    with interrupts.ignored_by_new_processes():
+        process.start()
     theirs.close()
 
     def plot(*arguments: Any, **options: Any) -> list[Path]:
@@ -44,7 +45,6 @@ def _plot(*arguments: Any, **options: Any) -> list[Path]:
 
 
 def _serve(pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
     with suppress(Exception):
         import_module("matplotlib.backends.backend_agg")

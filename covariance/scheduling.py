@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from covariance import interrupts
 from covariance.assembly import Assembler
 from covariance.convergence import Grid, assembler_on
 from covariance.errors import InputError
@@ -34,17 +35,19 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[Any]:
             "--workers and --scheduler need Dask distributed: pip install distributed"
         ) from None
     with ExitStack() as stack:
-        address = scheduler or stack.enter_context(
-            LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
-        )
+        address = scheduler
+        if workers:
+            with interrupts.ignored_by_new_processes():
+                local = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+            address = stack.enter_context(local)
         try:
             client = stack.enter_context(Client(address, timeout=_CONNECT_SECONDS))
         except (OSError, ValueError):
