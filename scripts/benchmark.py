@@ -1,4 +1,4 @@
-"""Measure the speed ratios in docs/performance.md. Takes about a quarter of an hour."""
+"""Measure the speed ratios in docs/performance.md. Takes about ten minutes."""
 
 import argparse
 import json

@@ -34,7 +34,7 @@ def test_what_a_page_shows_works(page, run):
             Path("shown.yaml").write_text(code, encoding="utf-8")
             load_config("shown.yaml")
         elif language == "sh":
-            # These two are the test run itself, and a quarter of an hour of timing.
+            # These two are the test run itself, and ten minutes of timing.
             for line in code.splitlines():
                 if not line.endswith(("-m pytest", "scripts/benchmark.py")):
                     status, _, errors = run(*arguments_of(line))
