@@ -94,14 +94,14 @@ class Comparison:
         """Draw the two correlation matrices, the variance ratios, the whitened sample and χ²."""
         from covariance.comparison_plots import plot_comparison
 
-        return plot_comparison(self.model, self.residuals, self.chi2, Path(output), format, name)
+        return plot_comparison(
+            self.model, self.residuals, self.variance_ratios, self.chi2, Path(output), format, name
+        )
 
     def summary(self) -> dict[str, Any]:
         """Plain data, as comparison.json holds it."""
         model, ratios = self.model, self.variance_ratios
-        inner, outer = (
-            (model.radii,) * 2 if len(model.radii) else (model.edges[:-1], model.edges[1:])
-        )
+        inner, outer = model._bin_limits
         return {
             "mocks": self.mocks,
             "dimension": self.dimension,

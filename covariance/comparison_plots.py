@@ -12,11 +12,16 @@ from covariance.result import Array, Covariance
 
 
 def plot_comparison(
-    model: Covariance, residuals: Array, chi2: Array, folder: Path, format: str, name: str | None
+    model: Covariance,
+    residuals: Array,
+    variance_ratios: Array,
+    chi2: Array,
+    folder: Path,
+    format: str,
+    name: str | None,
 ) -> list[Path]:
     mocks, size = residuals.shape
     dof = mocks - 1
-    variance_ratios = residuals.var(axis=0, ddof=1) / model.std**2
     rows = figures.shown_rows(model)
 
     def triangles(axes: Axes) -> None:

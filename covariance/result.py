@@ -12,13 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from covariance.errors import InputError
 from covariance.output import PathLike, replacing
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from covariance.rows import Array, Indices
 
 FORMAT_VERSION = 1
 # Up to this size all eigenvalues take a few seconds at most.
@@ -109,7 +107,7 @@ class Covariance:
         self, *, rmin: float = 0, rmax: float = math.inf, lmax: int | None = None
     ) -> Covariance:
         """The rows whose bins all lie between rmin and rmax, and whose orders are at most lmax."""
-        inner, outer = (self.radii,) * 2 if len(self.radii) else (self.edges[:-1], self.edges[1:])
+        inner, outer = self._bin_limits
         is_inside = (inner >= rmin * (1 - 1e-12)) & (outer <= rmax * (1 + 1e-12))
         is_low = self.ells.max(axis=1) <= (math.inf if lmax is None else lmax)
         rows = np.flatnonzero(is_inside[self.bins].all(axis=1) & is_low)
@@ -163,6 +161,11 @@ class Covariance:
             "table_hashes": np.array(json.dumps(self.table_hashes)),
             "version": np.array(self.version),
         }
+
+    @property
+    def _bin_limits(self) -> tuple[Array, Array]:
+        """The inner and outer radius of each bin. For thin shells they are equal."""
+        return (self.radii, self.radii) if len(self.radii) else (self.edges[:-1], self.edges[1:])
 
     def _rows_of(self, multiplet: int | Sequence[int]) -> Indices:
         label = tuple(np.atleast_1d(multiplet).tolist())

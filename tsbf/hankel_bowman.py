@@ -6,9 +6,8 @@ from math import factorial
 
 from tsbf.corners import Corners
 from tsbf.damping import Damping
+from tsbf.problem import Orders
 from tsbf.program import Program, Value
-
-Orders = tuple[int, ...]
 
 
 @lru_cache(maxsize=16)

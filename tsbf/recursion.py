@@ -6,9 +6,8 @@ from functools import cache, lru_cache
 
 from tsbf.corners import COSINE, SINE, Corners
 from tsbf.damping import Damping
+from tsbf.problem import Orders
 from tsbf.program import Complex, Form, Program, Value
-
-Orders = tuple[int, ...]
 
 
 def outside_domain(count: int, damping: Damping, n: float) -> str | None:
